@@ -1,0 +1,1 @@
+"""Proved bounds. docs/proof.md proves each inequality that this layer applies."""

@@ -1,0 +1,1 @@
+"""Orbits: integrators, chaos indicators, sections and diffusion."""

@@ -1,0 +1,81 @@
+"""How an expression depends on its angles."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import symengine as se
+
+from lieseries.series.trees import Expr, subexpressions, summands
+from lieseries.system.errors import InputError, LimitError, shorten
+
+MAX_HARMONIC = 1000
+
+
+def is_wave(expr: Expr) -> bool:
+    return isinstance(expr, se.sin | se.cos)
+
+
+def bare_angle(expr: Expr, angles: Sequence[Expr]) -> Expr | None:
+    """Return an angle that occurs in `expr` outside every sine and cosine."""
+    pending = [expr] if angles else []
+    while pending:
+        node = pending.pop()
+        if node.is_Symbol and node in angles:
+            return node
+        if not is_wave(node):
+            pending += node.args
+    return None
+
+
+def split_phase(wave: Expr, angles: Sequence[Expr]) -> tuple[tuple[int, ...], Expr]:
+    """Return (k, rest) such that the argument of the sine or cosine is k·φ + rest, with no bare angle in the rest."""
+    multiples, rest = dict.fromkeys(angles, se.Integer(0)), []
+    pending = [(se.Integer(1), term) for term in summands(wave.args[0])]
+    while pending:
+        scale, term = pending.pop()
+        if bare_angle(term, angles) is None:
+            rest.append(scale * term)
+        elif term.is_Symbol:
+            multiples[term] += scale
+        elif term.is_Add:
+            pending += [(scale, inner) for inner in term.args]
+        elif term.is_Mul and len(turning := [f for f in term.args if bare_angle(f, angles) is not None]) == 1:
+            pending.append((scale * term / turning[0], turning[0]))
+        else:
+            raise InputError(f"{shorten(wave)} is not periodic: its argument must be a sum of whole multiples of the angles.")
+    for angle, multiple in multiples.items():
+        if not multiple.is_Integer:
+            raise InputError(
+                f"{shorten(wave)} does not have period 2π in the angle {angle}: the multiple {shorten(multiple)} is not a "
+                f"whole number. Take {shorten(multiple * angle)} as the angle, and scale its action to match."
+            )
+        if abs(multiple) > MAX_HARMONIC:
+            raise LimitError(f"{shorten(wave)} has a harmonic past the limit of {MAX_HARMONIC}.")
+    return tuple(int(multiples[angle]) for angle in angles), se.Add(*rest)
+
+
+def require_periodic(expr: Expr, angles: Sequence[Expr]) -> None:
+    if (angle := bare_angle(expr, angles)) is not None:
+        raise InputError(
+            f"the angle {angle} occurs outside a periodic function. Angles may stand only in sin and cos; "
+            "if it is a coordinate, declare it under `coordinates`."
+        )
+    for node in subexpressions(expr) if angles else ():
+        if is_wave(node):
+            split_phase(node, angles)
+
+
+def is_trigonometric_polynomial(expr: Expr, angles: Sequence[Expr]) -> bool:
+    """Return whether `expr` is built from constants and waves cos(k·φ + c) by sums, products and whole powers."""
+    if expr.free_symbols.isdisjoint(angles):
+        return True
+    if is_wave(expr):
+        return bool(split_phase(expr, angles)[1].free_symbols.isdisjoint(angles))
+    if expr.is_Pow:
+        return is_whole_power(expr) and is_trigonometric_polynomial(expr.args[0], angles)
+    return (expr.is_Add or expr.is_Mul) and all(is_trigonometric_polynomial(part, angles) for part in expr.args)
+
+
+def is_whole_power(expr: Expr) -> bool:
+    return bool(expr.is_Pow and expr.args[1].is_Integer and expr.args[1] > 0)

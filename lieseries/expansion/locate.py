@@ -1,0 +1,234 @@
+"""Builds the chart of a problem: its centre, modes, frequencies and resonances."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import symengine as se
+
+from lieseries.expansion.chart import Chart, Kind, expansion_point
+from lieseries.expansion.equilibrium import enclose_equilibrium
+from lieseries.expansion.hamiltonian import Hamiltonian, symbols_of
+from lieseries.expansion.jets import least_weight
+from lieseries.expansion.linear import Mode, linear_modes
+from lieseries.expansion.options import Options
+from lieseries.expansion.relations import closed_form, exact_relations, numerical_relations
+from lieseries.expansion.removable import remove_singularities
+from lieseries.expansion.strip import strip_width
+from lieseries.series.balls import SETUP_BITS, BallEvaluator, BallField, precision
+from lieseries.series.field import Exact, ExactField
+from lieseries.series.resonance import Module
+from lieseries.series.space import Pair
+from lieseries.series.trees import Expr, Substitution, summands
+from lieseries.system.errors import InputError, LimitError, NotExactError, shorten
+
+
+def new_field(hamiltonian: Hamiltonian, options: Options, values: Mapping[Expr, Any] | None = None) -> Any:
+    if options.coefficients == "exact":
+        actions = symbols_of(hamiltonian.actions) if Kind.of(hamiltonian, options) == Kind.AVERAGING else ()
+        return ExactField(len(hamiltonian.variables), symbols_of(hamiltonian.symbols), actions)
+    field = BallField(max(SETUP_BITS, options.precision + 256))
+    return BallField(field.bits, {x: interval.ball(field) for x, interval in hamiltonian._intervals.items()} | dict(values or {}))
+
+
+def _vanishes(expr: Expr) -> bool:
+    """Return whether `expr` is identically zero, as far as its exact form or its value at a generic point shows."""
+    if expr == 0:
+        return True
+    with precision(SETUP_BITS):
+        point = {x: BallEvaluator({})(se.Rational(1, 3) + se.log(k + 2) / 17) for k, x in enumerate(sorted(expr.free_symbols, key=str))}
+        value = BallEvaluator(point)(expr)
+        return bool(value.is_finite() and value.contains(0))
+
+
+class _Locator:
+    def __init__(self, hamiltonian: Hamiltonian, options: Options) -> None:
+        self.hamiltonian, self.options = hamiltonian, options
+        self.kind = Kind.of(hamiltonian, options)
+        self.field = new_field(hamiltonian, options)
+        self.actions, self.angles = symbols_of(hamiltonian.actions), symbols_of(hamiltonian.angles)
+        self.cartesian = symbols_of(hamiltonian.coordinates + hamiltonian.momenta)
+        self.small = {se.Symbol(name): se.Integer(0) for name in [hamiltonian.small_parameter] if name}
+        self.center = list(options.center or options.near or ())
+
+    @property
+    def point(self) -> dict[Expr, Expr]:
+        return expansion_point(self.hamiltonian, self.center)
+
+    def low_orders(self) -> Expr:
+        """Return H without apparent singularities, and without monomials that cannot matter to its quadratic part."""
+        point = self.small if self.options.near else self.point
+        weights = {symbol: 1 for symbol, value in point.items() if value == 0}
+        terms = [term for term in summands(self.hamiltonian._core) if least_weight(term, weights) <= 2]
+        return remove_singularities(se.Add(*terms), point, 2)
+
+    def evaluate(self, expr: Expr, at: Substitution) -> Expr:
+        try:
+            value = at(expr)
+            if value.free_symbols <= set(self._ball_field().values):
+                self._ball_field().number(value)
+        except LimitError:
+            raise
+        except InputError as error:
+            raise InputError(
+                f"the Hamiltonian is singular or not analytic at the centre {self._center_text()}: {error} "
+                "Expand around another `center`; the small parameter must enter analytically too."
+            ) from None
+        return value
+
+    def _center_text(self) -> str:
+        return shorten([str(entry) for entry in self.center], 120).replace("'", "")
+
+    def _ball_field(self) -> BallField:
+        return BallField() if self.field.exact else self.field
+
+    def chart(self) -> Chart:
+        low = self.low_orders()
+        unperturbed = self.evaluate(low, Substitution(self.small)) if self.small else low
+        if self.kind != Kind.EQUILIBRIUM:
+            self._require_angle_free(unperturbed, "the unperturbed part")
+        else:
+            self._find_equilibrium(unperturbed)
+        at_center = Substitution(self.point)
+        self.evaluate(unperturbed, at_center)
+        rates = [self.evaluate(unperturbed.diff(action), at_center) for action in self.actions]
+        hessian = [[self.evaluate(unperturbed.diff(x).diff(y), at_center) for y in self.cartesian] for x in self.cartesian]
+        for entry in (*rates, *(entry for row in hessian for entry in row)):
+            self._require_angle_free(entry, "the unperturbed (quadratic) part")
+        if self.kind == Kind.EQUILIBRIUM:
+            self._require_graded(low, at_center)
+        no_angles = Substitution(dict.fromkeys(self.angles, se.Integer(0)))
+        rates, hessian = list(map(no_angles, rates)), [list(map(no_angles, row)) for row in hessian]
+
+        numeric = not any(entry.free_symbols for row in (rates, *hessian) for entry in row)
+        probe = self.field if self.field.exact else ExactField(1, bits=self.field.bits) if numeric else None
+        proved = self.options.coefficients != "float"
+        modes = linear_modes(self.field, hessian, probe, proved, list(map(str, self.cartesian))) if hessian else []
+        frequencies = [self.field.number(rate) for rate in rates] + [mode.frequency for mode in modes]
+        matrix = [list(row) for row in np.array([m.along_q for m in modes] + [m.along_p for m in modes], dtype=object).T]
+        width = strip_width(self.hamiltonian._core, self.angles, at_center, self._ball_field().values) if self.angles else math.inf
+        return Chart(
+            self.hamiltonian, self.options, self.field, self.center, [mode.kind for mode in modes], matrix, frequencies,
+            self._module(probe, rates, modes, frequencies), width, self._fourier_step(width),
+        )  # fmt: skip
+
+    def _require_angle_free(self, expr: Expr, what: str) -> None:
+        for angle in self.angles:
+            if angle in expr.free_symbols and not _vanishes(expr.diff(angle)):
+                raise InputError(
+                    f"{what} of the Hamiltonian depends on the angle {angle}: multiply the terms that hold it by the "
+                    "`small_parameter`, or treat the angle as a coordinate near an equilibrium."
+                )
+
+    def _require_graded(self, low: Expr, at_center: Substitution) -> None:
+        """Refuse the terms besides Σ ω_j I_j whose order would be zero or less."""
+        self._require_angle_free(self.evaluate(low, at_center), "the unperturbed part")
+        for epsilon in self.small:
+            first = low.diff(epsilon)
+            linear = [self.evaluate(first.diff(x), at_center) for x in self.cartesian]
+            waves = [self.evaluate(f.diff(angle), at_center) for f in (first, first.diff(epsilon)) for angle in self.angles]
+            if not all(map(_vanishes, linear + waves)):
+                raise InputError(
+                    f"a term with {epsilon} has order 0 or less, since the order is the degree minus 2 plus the power of "
+                    f"{epsilon}. Write {epsilon}^2 with terms of degree 1, and {epsilon}^3 with functions of the angles alone."
+                )
+
+    def _find_equilibrium(self, unperturbed: Expr) -> None:
+        count = len(self.actions)
+        fixed = Substitution(dict(zip(self.actions, self.center, strict=False)))
+        gradient = [self.evaluate(unperturbed.diff(x), fixed) for x in self.cartesian]
+        if self.options.near:
+            self.center[count:] = self._refined(gradient)
+        at_center = Substitution(self.point)
+        residuals = [self.evaluate(entry, at_center) for entry in gradient]
+        if self.options.near and not self.field.exact:
+            return
+        for entry in residuals:
+            self._require_angle_free(entry, "the unperturbed (linear) part")
+        residuals = list(map(Substitution(dict.fromkeys(self.angles, se.Integer(0))), residuals))
+        values = [self.field.number(entry) for entry in residuals]
+        if not all(map(self.field.may_vanish, values)):
+            if self.options.near:
+                raise _no_exact_equilibrium()
+            shown = [entry if entry.free_symbols and self.field.exact else f"{float(self.field.enclose(x).real):.6g}" for entry, x in zip(residuals, values, strict=True)]
+            raise InputError(
+                f"the `center` {self._center_text()} is not an equilibrium: the gradient in {', '.join(map(str, self.cartesian))} "
+                f"is [{shorten(', '.join(map(str, shown)), 300)}]. Give the point as `near` to have it refined."
+            )
+        if self.options.coefficients == "ball" and not all(value.is_zero() for value in values) and not _exactly_zero(residuals):
+            self.center[count:] = self._refined(gradient)
+
+    def _refined(self, gradient: Sequence[Expr]) -> list[Expr]:
+        field, guess = self._ball_field(), self.center[len(self.actions) :]
+        if not all(entry.free_symbols <= {*self.cartesian, *field.values} for entry in (*gradient, *guess)):
+            raise InputError("`near` needs an equilibrium that depends on no symbol and no angle: give it as `center`.")
+        balls = enclose_equilibrium(gradient, self.cartesian, guess, field)
+        if self.field.exact:
+            forms = [closed_form(ball) for ball in balls]
+            if any(form is None for form in forms):
+                raise _no_exact_equilibrium()
+            return forms
+        entries = [se.Integer(0) if ball.is_zero() else center_symbol(len(self.actions) + j) for j, ball in enumerate(balls)]
+        self.field = new_field(self.hamiltonian, self.options, {x: ball for x, ball in zip(entries, balls, strict=True) if x != 0})
+        return entries
+
+    def _module(self, probe: ExactField | None, rates: Sequence[Expr], modes: Sequence[Mode], frequencies: Sequence[Any]) -> Module:
+        kinds = [Pair.ANGLE] * len(rates) + [mode.kind for mode in modes]
+        exact: list[Exact | None] = [None]
+        if probe is not None:
+            try:
+                exact = [probe.number(rate) for rate in rates] + [mode.exact_frequency for mode in modes]
+            except NotExactError:
+                probe = None
+        known = [number for number in exact if number is not None]
+        # Identities between constants such as log 4 and log 2 escape the exact field, but not a numerical search.
+        algebraic = probe is not None and all(g.degree == 2 for g in probe.generators)
+        vectors = [list(vector) for vector in self.options.resonances]
+        for saddles in (False, True):  # A real rate and an imaginary one never cancel.
+            places = [j for j, kind in enumerate(kinds) if (kind == Pair.SADDLE) == saddles]
+            if not places:
+                continue
+            if self.options.center_manifold and not saddles:
+                relations = [tuple(int(i == j) for i in places) for j in places]
+            elif probe is not None and len(known) == len(kinds) and (algebraic or self.field.exact):
+                relations = exact_relations(probe, [known[j] for j in places])
+            else:
+                relations = numerical_relations([frequencies[j] for j in places])
+            vectors += [[dict(zip(places, relation, strict=True)).get(j, 0) for j in range(len(kinds))] for relation in relations]
+        if self.options.center_manifold and Pair.SADDLE not in kinds:
+            raise InputError("`center_manifold` needs a saddle, and this equilibrium is elliptic: leave it out.")
+        for vector in self.options.resonances:
+            if len({kind == Pair.SADDLE for kind, k in zip(kinds, vector, strict=True) if k}) > 1:
+                raise InputError(f"the resonance {list(vector)} joins a saddle and a centre, whose divisor is never small.")
+        return Module.spanned_by(vectors, len(kinds))
+
+    def _fourier_step(self, width: float) -> int | None:
+        if self.options.fourier_step or self.kind != Kind.ACTIONS:
+            return self.options.fourier_step
+        if width == math.inf or self.field.exact:
+            return 1
+        epsilon = self.field.number(self.hamiltonian._epsilon).real
+        return max(1, round(-float(epsilon.mid().log()) / (2 * width)))
+
+
+def center_symbol(index: int) -> Expr:
+    return se.Symbol(f" center{index}")  # The space keeps it apart from any declared name.
+
+
+def _exactly_zero(exprs: Sequence[Expr]) -> bool:
+    try:
+        field = ExactField(0, signed=set().union(*(expr.free_symbols for expr in exprs)))
+        return not any(map(field.number, exprs)) and not field.assumptions
+    except InputError:
+        return False
+
+
+def _no_exact_equilibrium() -> NotExactError:
+    return NotExactError('the equilibrium near that point has no exact value that was recognized: give it as `center`, or use coefficients = "ball".')
+
+
+def locate(hamiltonian: Hamiltonian, options: Options) -> Chart:
+    return _Locator(hamiltonian, options).chart()

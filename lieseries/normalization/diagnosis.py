@@ -1,0 +1,84 @@
+"""What a normalization shows about its problem and about itself."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lieseries.expansion.chart import Chart, Kind
+from lieseries.expansion.hamiltonian import symbols_of
+from lieseries.expansion.removable import remove_singularities
+from lieseries.normalization.run import Run
+from lieseries.series.balls import BallField
+from lieseries.series.trees import Substitution, substitute
+
+
+def action_hessian(chart: Chart) -> np.ndarray | None:
+    """Return the Hessian of H₀ at the centre in action space, or None where it has no numerical value."""
+    if chart.kind != Kind.ACTIONS:
+        return None
+    point, actions = chart.expansion_point, symbols_of(chart.hamiltonian.actions)
+    fixed = {symbol: value for symbol, value in point.items() if symbol not in actions}
+    unperturbed = substitute(remove_singularities(chart.hamiltonian._core, point, 2), fixed)
+    at_center = Substitution(point | dict.fromkeys(chart.angles, point[next(iter(fixed))]))
+    entries = [[at_center(unperturbed.diff(a).diff(b)) for b in actions] for a in actions]
+    field = BallField() if chart.field.exact else chart.field
+    if not all(entry.free_symbols <= set(field.values) for row in entries for entry in row):
+        return None
+    return np.array([[float(field.number(entry).real) for entry in row] for row in entries])
+
+
+def convexity(chart: Chart) -> str | None:
+    """Return "convex" if the Hessian of H₀ is definite, "quasi-convex" if it is so on ω⊥, and else "not convex"."""
+    hessian = action_hessian(chart)
+    if hessian is None or any(chart.field.expression(omega).free_symbols for omega in chart.frequencies):
+        return None
+
+    def is_definite(matrix: np.ndarray) -> bool:
+        eigenvalues, noise = np.linalg.eigvalsh(matrix), 1e-13 * np.abs(hessian).max()
+        return bool((eigenvalues > noise).all() or (eigenvalues < -noise).all())
+
+    if is_definite(hessian):
+        return "convex"
+    frequencies = np.array([[float(chart.field.enclose(omega).real) for omega in chart.frequencies]])
+    tangent = np.linalg.svd(frequencies)[2][1:]
+    return "quasi-convex" if frequencies.any() and is_definite(tangent @ hessian @ tangent.T) else "not convex"
+
+
+def fourier_cut(run: Run) -> int | None:
+    """Return the largest |k| that the normal form can hold, where the orders set one."""
+    chart = run.chart
+    if chart.kind == Kind.ACTIONS and chart.fourier_step:
+        return max(chart.fourier_step * run.step - 1, 0)
+    return None if chart.angles else run.step + 2
+
+
+def sum_converges(norms: dict[int, float]) -> bool | None:
+    """Return whether the last orders' norms fall; None with too few to tell. Orders go in twos, for parity's sake."""
+    sizes = list(norms.values())
+    if not all(map(math.isfinite, sizes)):
+        return False
+    if len(sizes) < 4:
+        sizes = [size for size in sizes if size]
+        return sizes[-1] < sizes[0] if len(sizes) > 1 else None
+    return sum(sizes[-2:]) < sum(sizes[-4:-2]) or not any(sizes[-2:])
+
+
+def warnings_of(run: Run) -> list[str]:
+    notes = []
+    if small := sorted(run.divisors.small.items(), key=lambda item: (sum(map(abs, item[0])), item[1])):
+        harmonic, size = small[0]
+        others = f", and {len(small) - 1} more are small" if len(small) > 1 else ""
+        notes.append(
+            f"the harmonic {list(harmonic)} has the very small divisor {size:.3g}{others}. To keep it in the normal form, "
+            f"give resonances = [{list(harmonic)}]."
+        )
+    if run.chart.options.steps is None and run.optimal_step is None:
+        notes.append(f"the minimum has not been reached: the remainder still falls at step {run.step}. Raise `order`.")
+    if sum_converges(run.order_norms.get(run.step, {})) is False:
+        notes.append(
+            f"the remainder's sum over orders shows no convergence at step {run.step}: its last orders do not fall, so the "
+            "norm is no reliable estimate. Lower `radius` or `steps`, or raise `order`."
+        )
+    return notes

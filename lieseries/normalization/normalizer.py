@@ -1,0 +1,75 @@
+"""The step loop."""
+
+from __future__ import annotations
+
+import functools
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from lieseries.expansion.chart import Chart
+from lieseries.expansion.hamiltonian import Hamiltonian
+from lieseries.expansion.locate import locate
+from lieseries.expansion.options import read_options
+from lieseries.normalization import storage
+from lieseries.normalization.cost import Cost
+from lieseries.normalization.result import NormalForm
+from lieseries.normalization.run import Run, within_limits
+from lieseries.system.checkpoint import Checkpoint
+from lieseries.system.errors import LieSeriesWarning
+from lieseries.system.files import PathLike
+from lieseries.system.progress import progress_bar
+
+
+def normalize(hamiltonian: Hamiltonian, *, progress: bool = False, checkpoint: PathLike | None = None, **options: Any) -> NormalForm:
+    """Return the normal form of `hamiltonian`.
+
+    The options are those of a problem file: center or near; steps or degree; order, fourier_step, resonances, radius,
+    coefficients, precision and center_manifold. `progress` shows a bar. With `checkpoint`, the state is kept in that
+    file, and the same call goes on from there.
+    """
+    started = time.perf_counter()
+    with within_limits():
+        chart = locate(hamiltonian, read_options(hamiltonian, **options))
+    result = NormalForm(run_steps(chart, started, progress, checkpoint))
+    for note in result.warnings:
+        warnings.warn(note, LieSeriesWarning, stacklevel=2)
+    return result
+
+
+def run_steps(
+    chart: Chart, started: float, progress: bool = False, path: PathLike | None = None, observer: Callable[[Run], object] | None = None
+) -> Run:
+    """Run all steps. `observer` sees the state after the expansion and after each step."""
+    options, cost = chart.options, Cost(chart)
+    cost.require_room()
+    checkpoint = Checkpoint(path, lambda: {"task": "normalize", **chart.hamiltonian._encode(), **options.encode()})
+    shares = cost.shares() if progress else None
+    with within_limits(), progress_bar(progress, "normalizing") as report:
+        run = checkpoint.restore(storage.decode) or Run.start(chart)
+        started -= run.seconds
+
+        def on_order(order: int) -> None:
+            if shares is not None:
+                report(shares[run.step, order])
+
+        try:
+            while True:
+                if observer:
+                    observer(run)
+                run.seconds = time.perf_counter() - started
+                checkpoint.save(functools.partial(storage.encode, run), force=run.step == options.last_step)
+                if run.step == options.last_step:
+                    break
+                norms = run.remainder_norms
+                if options.steps is None and min(norms, key=norms.__getitem__) == run.step:
+                    run.best = run.step, dict(run.pieces)
+                run.advance(on_order)
+        finally:
+            run.chart.ring.release()
+    if run.best and run.optimal_step is not None:
+        run.step, run.pieces = run.best
+        run.generators = {r: chi for r, chi in run.generators.items() if r <= run.step}
+    run.best = None
+    return run

@@ -1,0 +1,266 @@
+"""The result of a normalization."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import symengine as se
+
+from lieseries.expansion.angles import require_periodic
+from lieseries.expansion.hamiltonian import Hamiltonian, symbols_of
+from lieseries.normalization import diagnosis, storage
+from lieseries.normalization.mapping import PointMap
+from lieseries.normalization.run import Run, within_limits
+from lieseries.series.functions import SeriesFunction, as_points
+from lieseries.series.lie import Graded, apply_lie_series
+from lieseries.series.real_form import Term
+from lieseries.series.series import Series
+from lieseries.series.space import Pair
+from lieseries.series.trees import Expr
+from lieseries.system.errors import InputError, LieSeriesWarning
+from lieseries.system.files import PathLike, read_archive, write_archive
+
+Parameters = Mapping[str, float] | None
+
+
+class NormalForm:
+    """h∘Φ = Z + R after `steps` steps, where Φ maps the new variables to those that h is expanded in.
+
+    docs/python.md lists the attributes.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._chart = chart = run.chart
+        self._maps: dict[Any, PointMap] = {}
+        options = chart.options
+        self.hamiltonian: Hamiltonian = chart.hamiltonian
+        self.steps, self.order, self.seconds = run.step, options.order, run.seconds
+        self.coefficients, self.fourier_step, self.strip_width = options.coefficients, chart.fourier_step, chart.strip_width
+        self.radius = None if options.radius is None else float(options.radius)
+        self.resonances = [list(vector) for vector in chart.module.basis]
+        self.remainder_norms, self.order_norms, self.optimal_step = run.remainder_norms, run.order_norms, run.optimal_step
+        self.fourier_cut = diagnosis.fourier_cut(run)
+        self.multiplicity = len(self.resonances) if self.fourier_cut is None else chart.module.multiplicity(self.fourier_cut)
+        self.warnings = diagnosis.warnings_of(run)
+        self.divisors = sorted(run.divisors.symbolic, key=lambda expr: (len(str(expr)), str(expr)))
+        self.variables, self.actions, self.angles = chart.space.point_names, chart.space.names.actions, chart.space.names.angles
+        self.pairs = [pair.name.lower() for pair in chart.space.pairs]
+
+    def __repr__(self) -> str:
+        return f"<NormalForm of {self.steps} steps to order {self.order}, with {self.coefficients} coefficients>"
+
+    @property
+    def frequencies(self) -> list[Any]:
+        """The frequency or rate of each pair at the centre."""
+        return [self._chart.ring.present(frequency) for frequency in self._chart.frequencies]
+
+    @property
+    def center(self) -> list[Any]:
+        """The expansion point: actions, coordinates, momenta."""
+        return [self._chart.ring.present(self._chart.field.number(entry)) for entry in self._chart.center]
+
+    @property
+    def linear_map(self) -> list[list[Any]]:
+        """The symplectic M with (old coordinates, old momenta) = centre + M (q, p)."""
+        return [[self._chart.ring.present(entry) for entry in row] for row in self._chart.matrix]
+
+    @property
+    def assumptions(self) -> list[Expr]:
+        """The expressions that a symbolic result takes to be positive, besides its symbols."""
+        return list(self._chart.field.assumptions) if self._chart.field.exact else []
+
+    @functools.cached_property
+    def convexity(self) -> str | None:
+        return diagnosis.convexity(self._chart)
+
+    def _series(self, pieces: Graded, order: int | None = None) -> Series:
+        return Series(self._chart.ring, pieces, self.order if order is None else order)
+
+    @functools.cached_property
+    def normal_form(self) -> Series:
+        """Z. Its order s is normal_form[s]."""
+        return self._series(self._run.pieces)[: self.steps + 1]
+
+    @functools.cached_property
+    def remainder(self) -> Series:
+        """R, from order steps + 1 through `order`."""
+        return self._series(self._run.pieces)[self.steps + 1 :]
+
+    @functools.cached_property
+    def generators(self) -> dict[int, Series]:
+        """χ_r for each step r."""
+        return {step: self._series(self._run.generators)[step] for step in range(1, self.steps + 1)}
+
+    @property
+    def expr(self) -> Expr:
+        """Z as a symengine expression in actions and angles."""
+        return self.normal_form.expr
+
+    @property
+    def cartesian(self) -> Expr:
+        """Z as a symengine expression with the modes in q and p."""
+        return self.normal_form.cartesian
+
+    def sympy(self, variables: str = "actions") -> Any:
+        """Return Z as a sympy expression."""
+        return self.normal_form.sympy(variables)
+
+    def terms(self) -> list[Term]:
+        """Return the terms of Z, with all orders summed."""
+        return self.normal_form.terms()
+
+    def lambdify(self, parameters: Parameters = None) -> SeriesFunction:
+        """Return Z as a function of points in the new variables."""
+        return self.normal_form.lambdify(parameters)
+
+    def _where(self, keep: Any) -> Series:
+        return self._series({s: piece.select(keep) for s, piece in self.normal_form._pieces.items()})
+
+    def center_manifold(self) -> Series:
+        """Return Z on the centre manifold, where every saddle has q = p = 0."""
+        saddles = np.tile(self._chart.space.kinds == Pair.SADDLE, 2)
+        return self._where(lambda exponents: ~exponents[:, saddles].any(axis=1))
+
+    def frequency_map(self, *, sympy: bool = False) -> list[Any]:
+        """Return ∂Z̄/∂I for each action, where Z̄ is Z averaged over the angles."""
+        mean = self._where(lambda exponents: ~self._chart.space.harmonics(exponents).any(axis=1)).expr
+        return [_converted(mean.diff(action), sympy) for action in symbols_of(self.actions)]
+
+    def series(self, function: Any, order: int | None = None) -> Series:
+        """Return a function of the original variables, expanded in those of h. No step is applied to it."""
+        expr = self.hamiltonian._read(function, "the function", keep_epsilon=True)
+        require_periodic(expr, self._chart.angles)
+        self._chart.strip_width_of(expr)
+        order = self.order if order is None else order
+        with within_limits():
+            return self._series(self._chart.expand(expr, order), order)
+
+    def _carry(self, function: Any, direction: int, angle: int | None = None) -> Series:
+        """Apply the steps to a function, or undo them. With `angle`, add what they do to that angle."""
+        if isinstance(function, Series):
+            self.normal_form._check(function)
+            start = function
+        else:  # Past this order, later steps would still change the result.
+            start = self.series(function)
+            start = self._series(start._pieces, self.order + min(start._lowest_order(ignore_constants=True), 0))
+        pieces = dict(start._pieces)
+        with within_limits():
+            for step in sorted(self._run.generators)[::direction]:
+                chi = self._run.generators[step].scaled(Fraction(direction))
+                first_bracket = {} if angle is None else {step: chi.action_derivative(angle)}
+                apply_lie_series(self._chart.ring, pieces, {step: chi}, start.order, first_bracket)
+        self._chart.ring.release()
+        return self._series(pieces, start.order)
+
+    def transform(self, function: Any) -> Series:
+        """Return f∘Φ: a function of the original variables, or a series, in the new variables."""
+        return self._carry(function, 1)
+
+    def inverse_transform(self, series: Series) -> Series:
+        """Return f∘Φ⁻¹: a series in the new variables, in those of h. `in_original` writes it in the original ones."""
+        self.normal_form._check(series)
+        return self._carry(series, -1)
+
+    def in_original(self, series: Series, *, sympy: bool = False) -> Any:
+        """Return a series in the variables of h as an expression in the original variables."""
+        self.normal_form._check(series)
+        return _converted(series.cartesian.xreplace(self._chart.in_original_variables()), sympy)
+
+    def _shift(self, angle: int, direction: int) -> Series:
+        return self._carry(self._series({}), direction, angle)
+
+    def transformation(self, *, sympy: bool = False) -> dict[str, Any]:
+        """Return each original variable as an expression in the new ones."""
+        result = {}
+        for name in self.hamiltonian.variables:
+            if name in self.hamiltonian.angles:
+                result[name] = se.Symbol(name) + self._shift(self.hamiltonian.angles.index(name), 1).cartesian
+            else:
+                result[name] = self.transform(se.Symbol(name)).cartesian
+        return {name: _converted(expr, sympy) for name, expr in result.items()}
+
+    def variable(self, name: str) -> Series:
+        """Return a new action, coordinate or momentum as a series."""
+        chart = self._chart
+        if name in self.actions:
+            return self._series({0: chart.action_combination([chart.field.number(int(name == own)) for own in self.actions])})
+        if name not in self.variables or name in self.angles:
+            names = [*self.actions, *self.variables[2 * len(chart.angles) :]]
+            raise InputError(f"'{name}' is not a new action, coordinate or momentum. Those are {', '.join(names)}.")
+        return self._series({-1: chart.variable(self.variables.index(name))}, self.order - 1)
+
+    def inverse_transformation(self, *, sympy: bool = False) -> dict[str, Any]:
+        """Return each new variable as an expression in the original ones."""
+        result = {}
+        for name in self.variables:
+            if name in self.angles:
+                result[name] = se.Symbol(name) + self.in_original(self._shift(self.angles.index(name), -1))
+            else:
+                result[name] = self.in_original(self.inverse_transform(self.variable(name)))
+        return {name: _converted(expr, sympy) for name, expr in result.items()}
+
+    def integrals(self) -> dict[tuple[int, ...], Series]:
+        """Return the formal integrals (m·I)∘Φ⁻¹ by m, for a basis of the m that are orthogonal to the resonances."""
+        chart = self._chart
+        combinations = {m: chart.action_combination(list(map(chart.field.number, m))) for m in chart.module.integrals}
+        return {m: self.inverse_transform(self._series({0: piece})) for m, piece in combinations.items()}
+
+    def _point_map(self, parameters: Parameters = None) -> PointMap:
+        key = tuple(sorted((str(name), value) for name, value in (parameters or {}).items()))
+        if key not in self._maps:
+            self._maps = {key: PointMap(self._chart, self._run.generators, parameters)}
+        return self._maps[key]
+
+    def _warn_outside(self, normal_points: np.ndarray, result: np.ndarray, mapping: PointMap) -> None:
+        outside = ~np.isfinite(result).all(axis=1)
+        if self.radius is not None:
+            outside |= mapping.radii(normal_points) > self.radius * (1 + 1e-9)
+        if outside.any():
+            domain = "of the transformation" if self.radius is None else f"of radius {self.radius:g}"
+            message = f"{outside.sum()} of {len(outside)} points lie outside the domain {domain}; nan marks any that cannot be mapped."
+            warnings.warn(message, LieSeriesWarning, stacklevel=3)
+
+    def to_normal(self, points: Any, parameters: Parameters = None) -> np.ndarray:
+        """Map points (..., 2n) of the original variables to the new ones: actions, angles, coordinates, momenta."""
+        array, mapping = as_points(points, self.hamiltonian.variables), self._point_map(parameters)
+        result = mapping.to_normal(array.reshape(-1, array.shape[-1]))
+        self._warn_outside(result, result, mapping)
+        return result.reshape(array.shape)
+
+    def to_original(self, points: Any, parameters: Parameters = None) -> np.ndarray:
+        """Map points (..., 2n) of the new variables to the original ones."""
+        array, mapping = as_points(points, self.variables), self._point_map(parameters)
+        rows = array.reshape(-1, array.shape[-1])
+        result = mapping.to_original(rows)
+        self._warn_outside(rows, result, mapping)
+        return result.reshape(array.shape)
+
+    def latex(self, *, document: bool = False, variables: str = "actions", digits: int = 8, max_terms: int | None = 200) -> str:
+        """Return Z as a LaTeX display to include, or as a whole document that also states the problem."""
+        from lieseries.normalization.document import normal_form_document
+
+        display = self.normal_form.latex("Z", variables=variables, digits=digits, max_terms=max_terms)
+        return normal_form_document(self._run, display, digits) if document else display
+
+    def _repr_latex_(self) -> str:
+        return self.latex(max_terms=60)
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole result, atomically. `load` reads it."""
+        write_archive(path, "normal form", storage.encode(self._run))
+
+
+def _converted(expr: Expr, sympy: bool) -> Any:
+    return expr._sympy_() if sympy else expr
+
+
+def load(path: PathLike) -> NormalForm:
+    """Return the normal form that `NormalForm.save` wrote. Nothing in the file is executed."""
+    with read_archive(path, "normal form") as content:
+        return NormalForm(storage.decode(content))

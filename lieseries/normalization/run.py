@@ -1,0 +1,83 @@
+"""The state of a normalization, and its step. This is the one normalizer, for every ring and every kind of variable."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from lieseries.expansion.chart import Chart
+from lieseries.series.lie import Graded, apply_lie_series
+from lieseries.series.resonance import Divisors
+from lieseries.system.errors import LimitError
+
+
+@dataclass
+class Run:
+    """After `step` steps, the Hamiltonian is `pieces` = exp(L_χ_step) … exp(L_χ_1) h, in normal form through that order."""
+
+    chart: Chart
+    divisors: Divisors
+    pieces: Graded
+    generators: Graded = field(default_factory=dict)
+    step: int = 0
+    order_norms: dict[int, dict[int, float]] = field(default_factory=dict)  # [r][s]: order s of the remainder after step r
+    best: tuple[int, Graded] | None = None  # the step with the least remainder so far, and its Hamiltonian
+    seconds: float = 0.0
+
+    @classmethod
+    def start(cls, chart: Chart) -> Run:
+        run = cls(chart, new_divisors(chart), chart.expand_hamiltonian(chart.options.order))
+        run.measure()
+        return run
+
+    def advance(self, on_order: Callable[[int], object] | None = None) -> None:
+        """Remove the non-resonant terms of the next order."""
+        self.step += 1
+        if self.step in self.pieces:
+            generator, resonant, removed = self.pieces[self.step].solve(self.divisors)
+            if generator:
+                # Order 0 takes part through {Z₀, χ} = −removed alone, which is exact where a computed bracket is not.
+                lowest = {s: self.pieces.pop(s) for s in list(self.pieces) if s <= 0}
+                first_bracket = {self.step: removed.scaled(Fraction(-1))}
+                del removed
+                apply_lie_series(self.chart.ring, self.pieces, {self.step: generator}, self.chart.options.order, first_bracket, on_order)
+                self.pieces = {s: piece for s, piece in (self.pieces | lowest | {self.step: resonant}).items() if piece}
+                self.generators[self.step] = generator
+        self.measure()
+
+    def measure(self) -> None:
+        options = self.chart.options
+        if options.radius is not None and self.step < options.order:
+            orders = range(self.step + 1, options.order + 1)
+            self.order_norms[self.step] = {s: self.pieces[s].norm(float(options.radius)) if s in self.pieces else 0.0 for s in orders}
+
+    @property
+    def remainder_norms(self) -> dict[int, float]:
+        return {step: sum(norms.values()) for step, norms in self.order_norms.items()}
+
+    @property
+    def optimal_step(self) -> int | None:
+        """The step r ≤ order − 2 with the least remainder, or None if no later step has a larger one."""
+        norms = {r: norm for r, norm in self.remainder_norms.items() if r <= self.chart.options.order - 2}
+        best = min(norms, key=norms.__getitem__, default=None)
+        return None if best is None or norms[max(norms)] <= norms[best] else best
+
+
+def new_divisors(chart: Chart) -> Divisors:
+    return Divisors(chart.space, chart.field, chart.frequencies, chart.module)
+
+
+@contextlib.contextmanager
+def within_limits() -> Iterator[None]:
+    """Report what outgrows the machine or the doubles as a limit."""
+    try:
+        yield
+    except OverflowError:
+        raise LimitError(
+            "a coefficient or an exponent overflows: rescale the variables, lower the order, or use exact coefficients "
+            "or balls of more than 53 bits."
+        ) from None
+    except MemoryError:
+        raise LimitError("the machine ran out of memory: lower `order`.") from None

@@ -1,0 +1,85 @@
+"""A normalization as JSON values and plain arrays. docs/saved-format.md describes them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from lieseries.expansion.chart import Chart
+from lieseries.expansion.hamiltonian import Hamiltonian
+from lieseries.expansion.locate import center_symbol, new_field
+from lieseries.expansion.options import read_options, whole_number
+from lieseries.expansion.parser import read_expression
+from lieseries.normalization.run import Run, new_divisors
+from lieseries.series.balls import decode_ball, encode_ball
+from lieseries.series.lie import Graded
+from lieseries.series.resonance import Module
+from lieseries.series.space import Pair
+from lieseries.series.trees import Expr, to_text
+
+
+def encode(run: Run) -> dict[str, Any]:
+    chart, field = run.chart, run.chart.field
+
+    def graded(pieces: Graded) -> dict[str, Any]:
+        return {str(order): chart.ring.encode(piece) for order, piece in pieces.items()}
+
+    return {
+        "hamiltonian": chart.hamiltonian._encode(),
+        "options": chart.options.encode(),
+        "center": [encode_ball(field.values[x]) if x == center_symbol(j) else to_text(x) for j, x in enumerate(chart.center)],
+        "modes": [kind.name.lower() for kind in chart.modes],
+        "matrix": [[field.encode(entry) for entry in row] for row in chart.matrix],
+        "frequencies": [field.encode(frequency) for frequency in chart.frequencies],
+        "resonances": [list(vector) for vector in chart.module.basis],
+        "strip_width": None if chart.strip_width == math.inf else chart.strip_width,
+        "fourier_step": chart.fourier_step,
+        "tower": field.encode_tower() if field.exact else [],
+        "assumptions": [to_text(expr) for expr in field.assumptions] if field.exact else [],
+        "divisors": sorted(map(to_text, run.divisors.symbolic)),
+        "small_divisors": [[list(harmonic), size] for harmonic, size in run.divisors.small.items()],
+        "step": run.step,
+        "pieces": graded(run.pieces),
+        "generators": graded(run.generators),
+        "order_norms": run.order_norms,
+        "best": run.best and [run.best[0], graded(run.best[1])],
+        "seconds": run.seconds,
+    }
+
+
+def decode(data: dict[str, Any]) -> Run:
+    hamiltonian = Hamiltonian(**data["hamiltonian"])
+    options = read_options(hamiltonian, **data["options"])
+    size, modes = len(hamiltonian.variables) // 2, len(hamiltonian.coordinates)
+
+    def parse(text: str) -> Expr:
+        return read_expression(text, hamiltonian._names, "the saved file")
+
+    balls = {center_symbol(j): decode_ball(x) for j, x in enumerate(data["center"]) if isinstance(x, list)}
+    center = [center_symbol(j) if isinstance(x, list) else parse(x) for j, x in enumerate(data["center"])]
+    field = new_field(hamiltonian, options, balls)
+    if field.exact:
+        field.decode_tower(data["tower"], parse)
+        for condition in data["assumptions"]:
+            field.restore_assumption(parse(condition))
+    kinds = [{"center": Pair.CENTER, "saddle": Pair.SADDLE}[name] for name in data["modes"]]
+    matrix = [[field.decode(entry) for entry in row] for row in data["matrix"]]
+    frequencies = [field.decode(entry) for entry in data["frequencies"]]
+    expected = (size + modes) * bool(options.center or options.near), modes, size, [2 * modes] * 2 * modes
+    if (len(center), len(kinds), len(frequencies), list(map(len, matrix))) != expected or len(data["resonances"]) > size:
+        raise ValueError("its parts do not fit the Hamiltonian")
+    module = Module.spanned_by(data["resonances"], size)
+    fourier_step = data["fourier_step"] and whole_number(data["fourier_step"], "fourier_step", 1, 10**6)
+    chart = Chart(hamiltonian, options, field, center, kinds, matrix, frequencies, module, float(data["strip_width"] or math.inf), fourier_step)
+
+    def graded(pieces: dict[str, Any]) -> Graded:
+        return {whole_number(order, "order", -2, options.order): chart.ring.decode(piece) for order, piece in pieces.items()}
+
+    divisors = new_divisors(chart)
+    divisors.symbolic = set(map(parse, data["divisors"]))
+    divisors.small = {tuple(map(int, harmonic)): float(value) for harmonic, value in data["small_divisors"]}
+    return Run(
+        chart, divisors, graded(data["pieces"]), graded(data["generators"]), whole_number(data["step"], "step", 0, options.last_step),
+        {int(r): {int(s): float(norm) for s, norm in norms.items()} for r, norms in data["order_norms"].items()},
+        (int(data["best"][0]), graded(data["best"][1])) if data["best"] else None, float(data["seconds"]),
+    )  # fmt: skip

@@ -1,0 +1,1 @@
+"""Poisson series over a coefficient ring: storage, bracket, norm and evaluation."""

@@ -1,0 +1,125 @@
+"""The plain piece: a dictionary of terms, with the bracket as it is defined. Every fast path is tested against it."""
+
+from __future__ import annotations
+
+import contextlib
+import operator
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import symengine as se
+from flint import acb, arb
+
+from lieseries.series.balls import double_rows, precision
+from lieseries.series.resonance import Divisors
+from lieseries.series.ring import Piece, Ring, Values
+from lieseries.series.space import BRACKET_FACTOR, Exponents, Pair, Space
+from lieseries.series.trees import Expr
+
+
+class PlainPiece(Piece):
+    ring: PlainRing
+
+    def __init__(self, ring: PlainRing, terms: Iterable[tuple[Exponents, acb]]) -> None:
+        """Sum `terms`, which may be lazy: they are computed here, at the ring's precision."""
+        self.ring = ring
+        total: dict[Exponents, acb] = defaultdict(acb)
+        with ring.working():
+            for exponents, value in terms:
+                total[exponents] += value
+        self._terms = {exponents: value for exponents, value in total.items() if not value.is_zero()}
+
+    def __bool__(self) -> bool:
+        return bool(self._terms)
+
+    def terms(self) -> dict[Exponents, acb]:
+        return self._terms
+
+    def rectangles(self, values: Values | None = None) -> tuple[np.ndarray, np.ndarray]:
+        exponents = np.array(list(self._terms), dtype=np.int16).reshape(len(self._terms), 2 * self.ring.space.size)
+        return exponents, double_rows(list(self._terms.values()))
+
+    def scaled(self, factor: Any) -> PlainPiece:
+        scalar = self.ring.field.number(factor) if isinstance(factor, Fraction) else factor
+        return PlainPiece(self.ring, ((exponents, value * scalar) for exponents, value in self._terms.items()))
+
+    def _times(self, other: PlainPiece) -> Iterable[tuple[Exponents, acb]]:
+        for left, x in self._terms.items():
+            for right, y in other._terms.items():
+                yield tuple(map(operator.add, left, right)), x * y
+
+    def product(self, other: PlainPiece) -> PlainPiece:
+        return PlainPiece(self.ring, self._times(other))
+
+    def _derivative(self, column: int, factor: complex = 1) -> PlainPiece:
+        """Return factor × the derivative by the variable of `column`; for an angle, by iφ."""
+        space = self.ring.space
+        lowering = space.unit(column, int(column >= space.size or space.pairs[column] != Pair.ANGLE))
+        lowered = (
+            (tuple(map(operator.sub, exponents, lowering)), value * acb(factor * exponents[column]))
+            for exponents, value in self._terms.items()
+            if exponents[column]
+        )
+        return PlainPiece(self.ring, lowered)
+
+    def bracket(self, other: PlainPiece) -> PlainPiece:
+        space = self.ring.space
+        products = []
+        for j, pair in enumerate(space.pairs):
+            factor = BRACKET_FACTOR[pair]
+            products.append(self._derivative(j, factor).product(other._derivative(space.size + j)))
+            products.append(self._derivative(space.size + j, -factor).product(other._derivative(j)))
+        return self.ring.sum(products)
+
+    def action_derivative(self, index: int) -> PlainPiece:
+        return self._derivative(self.ring.space.size + index)
+
+    def solve(self, divisors: Divisors) -> tuple[PlainPiece, PlainPiece, PlainPiece]:
+        harmonic = self.ring.space.harmonic
+        rest = {key: value for key, value in self._terms.items() if harmonic(key) not in divisors.module}
+        return (
+            PlainPiece(self.ring, ((key, value * divisors.inverse(harmonic(key))) for key, value in rest.items())),
+            PlainPiece(self.ring, (term for term in self._terms.items() if term[0] not in rest)),
+            PlainPiece(self.ring, rest.items()),
+        )
+
+
+class PlainRing(Ring):
+    """arb balls at any precision."""
+
+    name = "ball"
+    encloses = True
+
+    def __init__(self, space: Space, field: Any, bits: int) -> None:
+        super().__init__(space, field)
+        self.bits = bits
+
+    def working(self) -> contextlib.AbstractContextManager[None]:
+        return precision(self.bits)
+
+    def piece(self, terms: Mapping[Exponents, acb]) -> PlainPiece:
+        return PlainPiece(self, terms.items())
+
+    def sum(self, pieces: Sequence[PlainPiece]) -> PlainPiece:
+        return PlainPiece(self, (term for piece in pieces for term in piece.terms().items()))
+
+    def present(self, scalar: acb) -> arb:
+        with self.working():
+            return +scalar.real
+
+    def expression(self, scalar: acb) -> Expr:
+        digits = self.bits * 3 // 10
+        return se.RealMPFR(scalar.real.mid().str(digits + 3, radius=False), self.bits)
+
+    def encode(self, piece: PlainPiece) -> Any:
+        return {"exponents": piece.rectangles()[0], "balls": [self.field.encode(x) for x in piece.terms().values()]}
+
+    def decode(self, data: Any) -> PlainPiece:
+        self.check_exponents(data["exponents"])
+        piece = self.piece({})
+        # Set, not summed: a sum would round the radii up again.
+        piece._terms = dict(zip(map(tuple, data["exponents"].tolist()), map(self.field.decode, data["balls"]), strict=True))
+        return piece

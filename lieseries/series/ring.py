@@ -1,0 +1,174 @@
+"""The contract between the normalizer and the coefficient rings.
+
+A ring makes pieces. A piece is an immutable real function, given by finitely many terms of a Space; a series holds one
+piece for each order. Every ring obeys the same laws: `bracket` is the Poisson bracket {f, g} = Σ f_q g_p − f_p g_q, and
+with ball coefficients every result holds the exact result for all functions inside the operands.
+"""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from lieseries.series.balls import RADIUS_FLOOR, precision, rounded_up, upper
+from lieseries.series.resonance import Divisors
+from lieseries.series.space import Exponents, Pair, Space, unit_ball_suprema
+from lieseries.series.trees import Expr
+
+Values = Mapping[Expr, arb]
+
+
+@dataclass(frozen=True)
+class Weights:
+    """How a majorant weighs terms. The defaults give the norm."""
+
+    counted_angles: tuple[int, ...] = ()  # the angles whose |k_j| add up to a term's Fourier size
+    other_width: float = 0.0  # the other angles weigh a term by exp(other_width Σ |k_j|)
+    saddle_discs: bool = True  # saddles on q² + p² ≤ ρ², or else on the larger square |q|, |p| ≤ ρ
+
+    def fourier(self, harmonics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the Fourier size of each harmonic, and an upper bound on its weight."""
+        sizes = np.abs(harmonics[:, list(self.counted_angles)]).sum(axis=1)
+        if not self.other_width:
+            return sizes, np.ones(len(sizes))
+        others = np.abs(harmonics).sum(axis=1) - sizes
+        with precision(64):
+            table = [upper((arb(self.other_width) * n).exp()) for n in range(others.max(initial=0) + 1)]
+        return sizes, np.array(table)[others]
+
+
+class Piece(abc.ABC):
+    ring: Ring
+
+    @abc.abstractmethod
+    def __bool__(self) -> bool:
+        """Whether there is any term."""
+
+    @abc.abstractmethod
+    def terms(self) -> dict[Exponents, Any]:
+        """Return the complex coefficients, as scalars of the ring's field."""
+
+    @abc.abstractmethod
+    def rectangles(self, values: Values | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Return the exponents and rows (re, im, re radius, im radius) of doubles, with `values` for any symbols."""
+
+    @abc.abstractmethod
+    def scaled(self, factor: Any) -> Piece:
+        """Return the piece times a Fraction or a real scalar of the field."""
+
+    @abc.abstractmethod
+    def product(self, other: Any) -> Piece: ...
+
+    @abc.abstractmethod
+    def bracket(self, other: Any) -> Piece: ...
+
+    @abc.abstractmethod
+    def action_derivative(self, index: int) -> Piece:
+        """Return ∂f/∂J for the action of an action-angle pair; it equals {φ, f}."""
+
+    @abc.abstractmethod
+    def solve(self, divisors: Divisors) -> tuple[Piece, Piece, Piece]:
+        """Return (χ, Z, g) with f = Z + g and {Z₀, χ} + g = 0, where Z is resonant and χ and g have no resonant term."""
+
+    def split(self, label: Callable[[np.ndarray], np.ndarray], most: int) -> dict[int, Piece]:
+        """Return the terms by their label, from 0 to `most`. `label` maps rows of exponents to integers."""
+        terms = self.terms()
+        labels = label(np.array(list(terms), dtype=np.int64).reshape(len(terms), 2 * self.ring.space.size))
+        groups: dict[int, dict[Exponents, Any]] = {}
+        for (exponents, value), number in zip(terms.items(), labels.astype(np.int64).tolist(), strict=True):
+            groups.setdefault(number, {})[exponents] = value
+        return {number: self.ring.piece(group) for number, group in groups.items() if number <= most}
+
+    def select(self, keep: Callable[[np.ndarray], np.ndarray]) -> Piece:
+        """Return the terms whose rows of exponents `keep` marks."""
+        return self.split(lambda exponents: ~keep(exponents), 0).get(0) or self.ring.piece({})
+
+    def majorant(self, weights: Weights) -> np.ndarray:
+        """Return M: M[d, e, n] bounds the norm on the unit domain of the terms with degree d in the actions, degree e
+        in the modes and Fourier size n."""
+        space = self.ring.space
+        exponents, rows = self.rectangles()
+        exponents = exponents.astype(np.int64)
+        angles, size = space.angle_count, space.size
+        actions = exponents[:, size : size + angles]
+        parts = np.abs(rows[:, :2]) + rows[:, 2:] * self.ring.encloses
+        fourier_sizes, fourier_weights = weights.fourier(exponents[:, :angles])
+        masses = modulus(parts[:, 0], parts[:, 1]) * unit_ball_suprema(actions) * fourier_weights
+        for j, pair in enumerate(space.pairs):
+            if pair == Pair.SADDLE and weights.saddle_discs:
+                masses *= unit_ball_suprema(exponents[:, [j, size + j]])
+        mode_degrees = exponents[:, angles:size].sum(axis=1) + exponents[:, size + angles :].sum(axis=1)
+        indices = (actions.sum(axis=1), mode_degrees, fourier_sizes)
+        table = np.zeros([index.max(initial=0) + 1 for index in indices])
+        np.add.at(table, indices, masses + RADIUS_FLOOR * self.ring.encloses)
+        return np.asarray(rounded_up(table, len(masses) + 200))
+
+    def norm(self, radius: float) -> float:
+        """Return Σ |coefficient| × sup |monomial| on the domain of that radius, in floating point."""
+        table = self.majorant(Weights()).sum(axis=2)
+        with np.errstate(over="ignore"):
+            return float((table * np.float64(radius) ** np.indices(table.shape).sum(axis=0)).sum(where=table > 0))
+
+
+def modulus(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """Return |real + i imaginary| for non-negative parts, within 6 roundings and without overflow."""
+    larger = np.maximum(real, imaginary)
+    ratio = np.divide(np.minimum(real, imaginary), larger, out=np.zeros_like(larger), where=larger > 0)
+    return np.asarray(larger * np.sqrt(1 + ratio * ratio))
+
+
+class Ring(abc.ABC):
+    name: str  # the value of `coefficients`
+    encloses: bool  # whether the radii of `Piece.rectangles` are proved
+    bits = 53
+    actions: tuple[Expr, ...] = ()  # actions that live in the coefficients, as in averaging
+
+    def __init__(self, space: Space, field: Any) -> None:
+        self.space = space
+        self.field = field
+
+    @property
+    def symbols(self) -> list[Expr]:
+        """The parameters that stay symbolic."""
+        return []
+
+    @abc.abstractmethod
+    def piece(self, terms: Mapping[Exponents, Any]) -> Piece:
+        """Return the piece with these scalars of the field as its complex coefficients."""
+
+    @abc.abstractmethod
+    def sum(self, pieces: Sequence[Any]) -> Piece: ...
+
+    @abc.abstractmethod
+    def present(self, scalar: Any) -> Any:
+        """Return a real scalar as users get it: a float, an arb ball or a symengine expression."""
+
+    @abc.abstractmethod
+    def encode(self, piece: Any) -> Any:
+        """Return the piece as JSON values and numpy arrays."""
+
+    @abc.abstractmethod
+    def decode(self, data: Any) -> Piece:
+        """Return the piece that was encoded; raise ValueError where `data` is not one."""
+
+    def expression(self, scalar: Any) -> Expr:
+        """Return a real scalar as a symengine number or expression; of a ball, the midpoint."""
+        return self.field.expression(scalar)
+
+    def constant(self, scalar: Any) -> Piece:
+        return self.piece({self.space.unit(0, 0): scalar})
+
+    def release(self) -> None:  # noqa: B027
+        """Give back any working memory."""
+
+    def check_exponents(self, exponents: np.ndarray) -> None:
+        space = self.space
+        if exponents.dtype.kind != "i" or exponents.shape[1:] != (2 * space.size,):
+            raise ValueError("the exponents have the wrong shape")
+        if (exponents[:, space.angle_count :] < 0).any() or (np.abs(exponents.astype(np.int64)) > 4000).any():
+            raise ValueError("an exponent is out of range")

@@ -1,0 +1,260 @@
+"""One walk over symengine expressions, and constructors that refuse to compute huge numbers."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import symengine as se
+
+from lieseries.system.errors import InputError, LimitError, shorten
+
+Expr = Any  # symengine ships no type information
+MAX_NUMBER_BITS = 13_000  # under the 4,300 digits that Python converts to text
+MAX_EXPONENT = 10_000
+MAX_DEPTH = 300
+HALF = se.Rational(1, 2)
+
+# Every evaluator knows these functions, powers and exp.
+CORE_FUNCTIONS = {name: getattr(se, name) for name in ("sin", "cos", "exp", "log", "atan", "asin")}
+_IN_CORE_TERMS: dict[str, Callable[[Expr], Expr]] = {
+    "tan": lambda x: se.sin(x) / se.cos(x),
+    "cot": lambda x: se.cos(x) / se.sin(x),
+    "sec": lambda x: 1 / se.cos(x),
+    "csc": lambda x: 1 / se.sin(x),
+    "sinh": lambda x: (se.exp(x) - se.exp(-x)) / 2,
+    "cosh": lambda x: (se.exp(x) + se.exp(-x)) / 2,
+    "tanh": lambda x: 1 - 2 / (se.exp(2 * x) + 1),
+    "coth": lambda x: 1 + 2 / (se.exp(2 * x) - 1),
+    "sech": lambda x: 2 / (se.exp(x) + se.exp(-x)),
+    "csch": lambda x: 2 / (se.exp(x) - se.exp(-x)),
+    "acos": lambda x: se.pi / 2 - se.asin(x),
+    "asinh": lambda x: se.log(x + se.sqrt(x**2 + 1)),
+    "acosh": lambda x: se.log(x + se.sqrt(x**2 - 1)),
+    "atanh": lambda x: se.log((1 + x) / (1 - x)) / 2,
+}
+FUNCTIONS = CORE_FUNCTIONS | {name: getattr(se, name) for name in _IN_CORE_TERMS}
+NOT_ANALYTIC = {"abs", "sign", "sgn", "floor", "ceil", "ceiling", "max", "min", "mod", "heaviside", "piecewise"}
+
+
+class Evaluator:
+    """Evaluates expressions bottom-up, each distinct subexpression once. Subclasses give the arithmetic."""
+
+    def __init__(self, values: Mapping[Expr, Any]) -> None:
+        self.known = dict(values)
+
+    def __call__(self, expr: Expr, depth: int = 0) -> Any:
+        value = self.known.get(expr)
+        if value is None:
+            if depth > MAX_DEPTH:
+                raise LimitError(f"the expression is nested more than {MAX_DEPTH} levels deep.")
+            value = self.known[expr] = self.visit(expr, depth + 1)
+        return value
+
+    def visit(self, expr: Expr, depth: int) -> Any:
+        if expr.is_Symbol:
+            return self.symbol(expr)
+        if expr.is_Add or expr.is_Mul:
+            operands = []
+            for operand in expr.args:  # A loop, because a comprehension would take one more stack frame a level.
+                operands.append(self(operand, depth))
+            return self.add(operands) if expr.is_Add else self.multiply(operands)
+        if expr.is_Pow:
+            base, exponent = expr.args
+            if base == se.E:
+                return self.function("exp", self(exponent, depth))
+            if isinstance(exponent, se.Rational):
+                return self.power(self(base, depth), exponent)
+            return self.general_power(self(base, depth), self(exponent, depth))
+        if isinstance(expr, se.Rational):
+            return self.rational(expr)
+        if expr == se.pi:
+            return self.pi()
+        if expr == se.E:
+            return self.function("exp", self.rational(se.Integer(1)))
+        name = type(expr).__name__.lower()
+        if name in FUNCTIONS:
+            return self.function(name, self(expr.args[0], depth))
+        if isinstance(expr, se.Float) and math.isfinite(float(expr)):
+            return self.rational(se.Rational(*_decimal_ratio(float(expr))))
+        if name in NOT_ANALYTIC:
+            raise InputError(f"{shorten(expr)} is not analytic, so it has no Taylor series.")
+        if expr.is_Number:
+            raise InputError(f"the expression holds {expr}, which is not a finite real number: it is singular or complex.")
+        raise InputError(f"{shorten(expr)} is not supported. The functions are sqrt, {', '.join(FUNCTIONS)}.")
+
+    def symbol(self, symbol: Expr) -> Any:
+        raise InputError(f"'{symbol}' has no value.")
+
+    def rational(self, number: Expr) -> Any:
+        raise NotImplementedError
+
+    def pi(self) -> Any:
+        raise NotImplementedError
+
+    def add(self, terms: list[Any]) -> Any:
+        return functools.reduce(operator.add, terms)
+
+    def multiply(self, factors: list[Any]) -> Any:
+        return functools.reduce(operator.mul, factors)
+
+    def power(self, base: Any, exponent: Expr) -> Any:
+        """Return base^exponent for a rational exponent."""
+        raise NotImplementedError
+
+    def general_power(self, base: Any, exponent: Any) -> Any:
+        return self.function("exp", self.multiply([exponent, self.function("log", base)]))
+
+    def function(self, name: str, argument: Any) -> Any:
+        raise NotImplementedError
+
+
+def _decimal_ratio(value: float) -> tuple[int, int]:
+    return Decimal(repr(value)).as_integer_ratio()
+
+
+def _bits(number: Expr) -> int:
+    return max(abs(int(number.p)).bit_length(), int(number.q).bit_length()) if isinstance(number, se.Rational) else 0
+
+
+def factors_of(expr: Expr) -> tuple[Expr, ...]:
+    return tuple(expr.args) if expr.is_Mul else (expr,)
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    """Return base^exponent, unless symengine would have to compute a huge number for it."""
+    if isinstance(exponent, se.Rational):
+        if base == 0 and exponent < 0:
+            raise InputError("the expression divides by zero, so it is singular.")
+        for factor in factors_of(base):
+            inner, times = factor.args if factor.is_Pow else (factor, se.Integer(1))
+            total = abs(exponent * times) if isinstance(times, se.Rational) else abs(exponent)
+            if total > MAX_EXPONENT or total * (_bits(inner) - 1) > MAX_NUMBER_BITS or int(total.q) > 10**18:
+                raise LimitError(
+                    f"the power ({shorten(base, 30)})^({shorten(exponent, 30)}) is too large: exponents end at "
+                    f"{MAX_EXPONENT} and numbers at {MAX_NUMBER_BITS} bits."
+                )
+        if isinstance(base, se.Rational) and base < 0 and not exponent.is_Integer:
+            raise InputError(f"({base})^({exponent}) is not real.")
+    elif exponent.is_Add and isinstance(base, se.Rational):
+        power(base, exponent.args[0])  # A product may cancel the rest of the exponent.
+    return se.Pow(base, exponent)
+
+
+def product(factors: list[Expr]) -> Expr:
+    if sum(_bits(factors_of(factor)[0]) for factor in factors) > 2 * MAX_NUMBER_BITS + len(factors):
+        raise LimitError(f"a product of numbers is too large: numbers end at {MAX_NUMBER_BITS} bits.")
+    return se.Mul(*factors)
+
+
+class Substitution(Evaluator):
+    def __init__(self, values: Mapping[Expr, Expr], core: bool = False) -> None:
+        super().__init__(values)
+        self.functions = CORE_FUNCTIONS | _IN_CORE_TERMS if core else FUNCTIONS
+
+    def symbol(self, symbol: Expr) -> Expr:
+        return symbol
+
+    def rational(self, number: Expr) -> Expr:
+        if _bits(number) > MAX_NUMBER_BITS:
+            raise LimitError(f"a number is too large: numbers end at {MAX_NUMBER_BITS} bits.")
+        return number
+
+    def pi(self) -> Expr:
+        return se.pi
+
+    def add(self, terms: list[Expr]) -> Expr:
+        return se.Add(*terms)
+
+    def multiply(self, factors: list[Expr]) -> Expr:
+        return product(factors)
+
+    def power(self, base: Expr, exponent: Expr) -> Expr:
+        return power(base, exponent)
+
+    general_power = power
+
+    def function(self, name: str, argument: Expr) -> Expr:
+        value = self.functions[name](argument)
+        if value.is_Number and not isinstance(value, se.Rational):
+            raise InputError(f"{name}({shorten(argument)}) is singular or not real.")
+        return value
+
+
+def substitute(expr: Expr, values: Mapping[Expr, Expr], core: bool = False) -> Expr:
+    """Return `expr` with `values` put in and floats read as decimals; with `core`, in CORE_FUNCTIONS alone."""
+    return Substitution(values, core)(expr)
+
+
+class ArrayEvaluator(Evaluator):
+    """Evaluates on numpy arrays, real or complex."""
+
+    def rational(self, number: Expr) -> np.float64:
+        return np.float64(float(number))
+
+    def pi(self) -> np.float64:
+        return np.float64(math.pi)
+
+    def power(self, base: Any, exponent: Expr) -> Any:
+        return base ** (int(exponent) if exponent.is_Integer else float(exponent))
+
+    def function(self, name: str, argument: Any) -> Any:
+        return getattr(np, name)(argument)
+
+
+def subexpressions(expr: Expr) -> Iterator[Expr]:
+    """Yield each distinct subexpression once, parents first."""
+    seen, pending = {expr}, [expr]
+    while pending:
+        node = pending.pop()
+        yield node
+        fresh = [child for child in node.args if child not in seen]
+        seen.update(fresh)
+        pending += fresh
+
+
+def summands(expr: Expr) -> tuple[Expr, ...]:
+    return tuple(expr.args) if expr.is_Add else (expr,)
+
+
+class _Printer(Evaluator):
+    """Values are (text, binding strength)."""
+
+    SUM, PRODUCT, POWER, ATOM = range(4)
+
+    def _at_least(self, strength: int, operand: tuple[str, int]) -> str:
+        return operand[0] if operand[1] >= strength else f"({operand[0]})"
+
+    def symbol(self, symbol: Expr) -> tuple[str, int]:
+        return symbol.name, self.ATOM
+
+    def rational(self, number: Expr) -> tuple[str, int]:
+        return str(number), self.ATOM if number.is_Integer and number >= 0 else self.PRODUCT
+
+    def pi(self) -> tuple[str, int]:
+        return "4*atan(1)", self.PRODUCT  # "pi" may be a declared name
+
+    def add(self, terms: list[tuple[str, int]]) -> tuple[str, int]:
+        return " + ".join(sorted(text for text, _ in terms)), self.SUM
+
+    def multiply(self, factors: list[tuple[str, int]]) -> tuple[str, int]:
+        return "*".join(sorted(self._at_least(self.PRODUCT, factor) for factor in factors)), self.PRODUCT
+
+    def power(self, base: tuple[str, int], exponent: Expr) -> tuple[str, int]:
+        return self.general_power(base, self.rational(exponent))
+
+    def general_power(self, base: tuple[str, int], exponent: tuple[str, int]) -> tuple[str, int]:
+        return f"{self._at_least(self.ATOM, base)}^{self._at_least(self.ATOM, exponent)}", self.POWER
+
+    def function(self, name: str, argument: tuple[str, int]) -> tuple[str, int]:
+        return f"{name}({argument[0]})", self.ATOM
+
+
+def to_text(expr: Expr) -> str:
+    """Return text that the parser reads back as `expr`, the same in every process."""
+    return str(_Printer({})(expr)[0])

@@ -1,0 +1,1 @@
+"""What the other layers need from the machine: errors, threads, compilation, memory and files."""

@@ -1,0 +1,167 @@
+"""Compilation with numba, and explicit SIMD vectors for the hot loops.
+
+A vector is an LLVM vector of doubles, which LLVM splits into whatever registers the processor has. Nothing here uses
+fastmath: each operation is one correctly rounded IEEE operation, and `fma` is one or two. The proved rounding bounds
+rest on that.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile `function` on first use, without the GIL, and cache it on disk if any folder is writable."""
+    try:
+        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+    except RuntimeError:
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a helper that only kernels call."""
+    return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
+class Vector(types.Type):
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(name=f"Vector({lanes})")
+
+
+def _llvm_vector(lanes: int) -> Any:
+    return ir.VectorType(ir.DoubleType(), lanes)
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, _llvm_vector(vector.lanes))
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, lanes: int) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), _llvm_vector(lanes).as_pointer())
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order))
+
+
+def broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
+    """Emit the vector with `scalar` in every lane."""
+    empty = ir.Constant(_llvm_vector(lanes), None)
+    return _shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), empty, [0] * lanes)
+
+
+def call_intrinsic(builder: Any, name: str, *arguments: Any) -> Any:
+    """Emit the LLVM intrinsic `name` on vectors of one type."""
+    vector = arguments[0].type
+    signature = ir.FunctionType(vector, [vector] * len(arguments))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{vector.count}f64")
+    return builder.call(function, arguments)
+
+
+def vectors_of(lanes: int) -> tuple[Any, Any]:
+    """Return (load, splat): load(array, i) reads `lanes` doubles from flat index i, and splat(x) repeats x."""
+
+    @intrinsic
+    def load(typing_context: Any, array: Any, index: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.load(_address(context, builder, array, arguments[0], arguments[1], lanes), align=8)
+
+        return Vector(lanes)(array, types.intp), emit
+
+    @intrinsic
+    def splat(typing_context: Any, scalar: Any) -> Any:
+        return Vector(lanes)(types.float64), lambda _, builder, __, values: broadcast(builder, values[0], lanes)
+
+    return load, splat
+
+
+def _store(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, array, arguments[0], arguments[1], vector.lanes)
+        builder.store(arguments[2], address, align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, vector), emit
+
+
+def _fma(typing_context: Any, factor: Any, other: Any, addend: Any) -> Any:
+    return factor(factor, other, addend), lambda _, builder, __, values: call_intrinsic(builder, "fmuladd", *values)
+
+
+def _reverse(typing_context: Any, vector: Any) -> Any:
+    order = list(reversed(range(vector.lanes)))
+    return vector(vector), lambda _, builder, __, values: _shuffle(builder, values[0], values[0], order)
+
+
+def _pack4(typing_context: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.Constant(_llvm_vector(4), None)
+        for lane, value in enumerate(arguments):
+            vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+        return vector
+
+    return Vector(4)(*[types.float64] * 4), emit
+
+
+def _transpose8(typing_context: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        starts = [builder.add(arguments[1], arguments[1].type(16 * row)) for row in range(8)]
+        addresses = [_address(context, builder, array, arguments[0], start, 8) for start in starts]
+        rows = [builder.load(address, align=8) for address in addresses]
+        for bit in (1, 2, 4):
+            for low in (row for row in range(8) if not row & bit):
+                pair = rows[low], rows[low + bit]
+                rows[low] = _shuffle(builder, *pair, [lane - bit + 8 if lane & bit else lane for lane in range(8)])
+                rows[low + bit] = _shuffle(builder, *pair, [lane + 8 if lane & bit else lane + bit for lane in range(8)])
+        for row, address in zip(rows, addresses, strict=True):
+            builder.store(row, address, align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), emit
+
+
+def _call_address(typing_context: Any, address: Any, source: Any, target: Any, first: Any, second: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointers = [context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (1, 2)]
+        values = [*pointers, *arguments[3:]]
+        function_type = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(builder.inttoptr(arguments[0], function_type.as_pointer()), values)
+        return context.get_dummy_value()
+
+    return types.void(types.intp, source, target, types.intp, types.intp), emit
+
+
+store: Any = intrinsic(_store)  # store(array, i, vector) writes from flat index i
+fma: Any = intrinsic(_fma)  # fma(a, b, c) = a b + c
+reverse: Any = intrinsic(_reverse)
+pack4: Any = intrinsic(_pack4)
+transpose8: Any = intrinsic(_transpose8)  # in place, on eight rows of eight doubles that start 16 apart
+call_address: Any = intrinsic(_call_address)  # calls void f(double*, double*, long, long)
+
+
+def _define_operator(python_operator: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(typing_context: Any, left: Any, right: Any) -> Any:
+        return left(left, right), lambda _, builder, __, values: getattr(builder, instruction)(*values)
+
+    @overload(python_operator, jit_options={"forceinline": True})
+    def _(left, right):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
+        if isinstance(left, Vector) and left == right:
+            return lambda left, right: apply(left, right)
+        return None
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
