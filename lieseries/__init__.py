@@ -1,1 +1,64 @@
+"""Hamiltonian normal forms by Lie series: explicit, proved and fast."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from lieseries.bounds.statement import Bound, Stability, Verification
+    from lieseries.bounds.verify import verify
+    from lieseries.dynamics.diffusion import Diffusion, diffusion
+    from lieseries.dynamics.fli import FLIMap, fli_map
+    from lieseries.dynamics.orbits import Orbits, integrate
+    from lieseries.dynamics.resonances import Resonances, resonances
+    from lieseries.dynamics.sections import Section, section
+    from lieseries.expansion.hamiltonian import Hamiltonian
+    from lieseries.expansion.problem import Problem, example, read_problem
+    from lieseries.export.plots import plot
+    from lieseries.normalization.normalizer import normalize
+    from lieseries.normalization.result import NormalForm
+    from lieseries.series.series import Series, bracket, lie_operator, lie_transform
+    from lieseries.studies.loading import load
+    from lieseries.studies.sweep import Sweep, sweep
+    from lieseries.system.errors import InputError, LieSeriesError, LieSeriesWarning, LimitError, ProofError
+
+# Each name is imported on first use, so that the command line starts at once.
+_HOMES = {
+    "bounds.statement": ("Bound", "Stability", "Verification"),
+    "bounds.verify": ("verify",),
+    "dynamics.diffusion": ("Diffusion", "diffusion"),
+    "dynamics.fli": ("FLIMap", "fli_map"),
+    "dynamics.orbits": ("Orbits", "integrate"),
+    "dynamics.resonances": ("Resonances", "resonances"),
+    "dynamics.sections": ("Section", "section"),
+    "expansion.hamiltonian": ("Hamiltonian",),
+    "expansion.problem": ("Problem", "example", "read_problem"),
+    "export.plots": ("plot",),
+    "normalization.normalizer": ("normalize",),
+    "normalization.result": ("NormalForm",),
+    "series.series": ("Series", "bracket", "lie_operator", "lie_transform"),
+    "studies.loading": ("load",),
+    "studies.sweep": ("Sweep", "sweep"),
+    "system.errors": ("InputError", "LieSeriesError", "LieSeriesWarning", "LimitError", "ProofError"),
+}
+
+__all__ = [
+    "Bound", "Diffusion", "FLIMap", "Hamiltonian", "InputError", "LieSeriesError", "LieSeriesWarning", "LimitError",
+    "NormalForm", "Orbits", "Problem", "ProofError", "Resonances", "Section", "Series", "Stability", "Sweep",
+    "Verification", "bracket", "diffusion", "example", "fli_map", "integrate", "lie_operator", "lie_transform", "load",
+    "normalize", "plot", "read_problem", "resonances", "section", "sweep", "verify",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"lieseries.{home}"), name)
+    raise AttributeError(f"module 'lieseries' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

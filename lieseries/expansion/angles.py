@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import symengine as se
@@ -66,15 +67,23 @@ def require_periodic(expr: Expr, angles: Sequence[Expr]) -> None:
             split_phase(node, angles)
 
 
-def is_trigonometric_polynomial(expr: Expr, angles: Sequence[Expr]) -> bool:
-    """Return whether `expr` is built from constants and waves cos(k·φ + c) by sums, products and whole powers."""
+def trigonometric_degree(expr: Expr, angles: Sequence[Expr]) -> float:
+    """Return a bound on |k| if `expr` is built from waves cos(k·φ + c) by sums, products and whole powers; else infinity."""
     if expr.free_symbols.isdisjoint(angles):
-        return True
+        return 0
     if is_wave(expr):
-        return bool(split_phase(expr, angles)[1].free_symbols.isdisjoint(angles))
-    if expr.is_Pow:
-        return is_whole_power(expr) and is_trigonometric_polynomial(expr.args[0], angles)
-    return (expr.is_Add or expr.is_Mul) and all(is_trigonometric_polynomial(part, angles) for part in expr.args)
+        harmonic, rest = split_phase(expr, angles)
+        return sum(map(abs, harmonic)) if rest.free_symbols.isdisjoint(angles) else math.inf
+    if is_whole_power(expr):
+        return int(expr.args[1]) * trigonometric_degree(expr.args[0], angles)
+    if expr.is_Add or expr.is_Mul:
+        degrees = [trigonometric_degree(part, angles) for part in expr.args]
+        return max(degrees) if expr.is_Add else sum(degrees)
+    return math.inf
+
+
+def is_trigonometric_polynomial(expr: Expr, angles: Sequence[Expr]) -> bool:
+    return trigonometric_degree(expr, angles) < math.inf
 
 
 def is_whole_power(expr: Expr) -> bool:

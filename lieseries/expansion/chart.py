@@ -89,6 +89,10 @@ class Chart:
 
         return DoubleRing(self.space, self.field, self.options.coefficients == "ball", self.present(self.angles))
 
+    def description(self) -> dict[str, Any]:
+        """Return the problem in JSON values."""
+        return self.hamiltonian._encode() | self.options.encode()
+
     def present(self, symbols: Sequence[Expr]) -> list[int]:
         """Return the places of the symbols that the Hamiltonian holds."""
         held = self.hamiltonian._core.free_symbols

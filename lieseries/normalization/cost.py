@@ -3,35 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import symengine as se
 
-from lieseries.expansion.angles import is_trigonometric_polynomial, is_wave, is_whole_power, split_phase
+from lieseries.expansion.angles import trigonometric_degree
 from lieseries.expansion.chart import Chart, Kind
 from lieseries.expansion.options import MAX_ORDER
 from lieseries.series.space import harmonic_count
-from lieseries.series.trees import Expr, substitute
+from lieseries.series.trees import substitute
 from lieseries.system.errors import LimitError
 from lieseries.system.machine import gigabytes, memory_limit
 
 _PROGRAM_BYTES = 2.5e8
 # Peak bytes for each complex term, with the copies and buffers of a step. Measured, then rounded up.
 _BYTES_PER_TERM = {"dense float": 14, "dense ball": 40, "sparse": 200, "objects": 900}
-
-
-def _trigonometric_degree(expr: Expr, angles: Sequence[Expr]) -> float:
-    if expr.free_symbols.isdisjoint(angles):
-        return 0
-    if is_wave(expr) and is_trigonometric_polynomial(expr, angles):
-        return sum(map(abs, split_phase(expr, angles)[0]))
-    if is_whole_power(expr):
-        return int(expr.args[1]) * _trigonometric_degree(expr.args[0], angles)
-    if expr.is_Add or expr.is_Mul:
-        degrees = [_trigonometric_degree(part, angles) for part in expr.args]
-        return max(degrees) if expr.is_Add else sum(degrees)
-    return math.inf
 
 
 class Cost:
@@ -44,10 +30,10 @@ class Cost:
         """Return how many terms each order can have, as far as the structure of the expression shows."""
         chart, expr = self.chart, self.chart.hamiltonian._core
         dimension, actions = len(chart.present(chart.angles)), len(chart.active_pairs)
-        degree = _trigonometric_degree(expr, chart.angles) if dimension else 0
+        degree = trigonometric_degree(expr, chart.angles) if dimension else 0
         if degree == math.inf and chart.hamiltonian.small_parameter and chart.strip_width == math.inf:
             first_order = expr.diff(se.Symbol(chart.hamiltonian.small_parameter))
-            degree = _trigonometric_degree(substitute(first_order, chart.expansion_point), chart.angles) or degree
+            degree = trigonometric_degree(substitute(first_order, chart.expansion_point), chart.angles) or degree
         step = chart.fourier_step
         growth = max(k / (1 + k // step) for k in range(int(min(degree, 20 * step)) + 1)) if step else min(degree, 4)
         harmonics = np.array([float(harmonic_count(dimension, int(growth * s))) for s in range(order + 1)])
@@ -81,14 +67,22 @@ class Cost:
         if order > MAX_ORDER:
             raise LimitError(f"order {order} is past the limit of {MAX_ORDER}, whatever the memory.")
 
-    def shares(self) -> np.ndarray:
-        """Return S: once step r has gone down to order s, the share S[r, s] of the time has passed."""
+    def _work(self) -> np.ndarray:
+        """Return the cost of each step and order, in products of two doubles."""
         size, steps = len(self.terms), self.chart.options.last_step
         work = np.zeros((steps + 1, size))
         for step in range(1, steps + 1):
             for target in range(step, size):
                 pairs = self.terms[target - step] * self.terms[step]
-                own = min(pairs, 200 * self.terms[target] * math.sqrt(target)) if self.is_dense else pairs
-                work[step, target] = work[step, target - step] + own + 1000
-        passed = np.cumsum(work[:, ::-1]).reshape(work.shape)[:, ::-1]
-        return np.asarray(passed / max(work.sum(), 1))
+                own = min(pairs, 5 * self.terms[target] * target) if self.is_dense else pairs
+                work[step, target] = work[step, target - step] + own + 30_000
+        return work
+
+    def seconds(self) -> float:
+        """Return a rough time for a run in balls."""
+        return float(self._work().sum() * (3e-9 if self.chart.options.precision == 53 else 3e-6))
+
+    def shares(self) -> np.ndarray:
+        """Return S: once step r has gone down to order s, the share S[r, s] of the time has passed."""
+        work = self._work()
+        return np.asarray(np.cumsum(work[:, ::-1]).reshape(work.shape)[:, ::-1] / max(work.sum(), 1))

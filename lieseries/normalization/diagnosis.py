@@ -11,6 +11,7 @@ from lieseries.expansion.hamiltonian import symbols_of
 from lieseries.expansion.removable import remove_singularities
 from lieseries.normalization.run import Run
 from lieseries.series.balls import BallField
+from lieseries.series.resonance import integer_kernel
 from lieseries.series.trees import Substitution, substitute
 
 
@@ -52,6 +53,13 @@ def fourier_cut(run: Run) -> int | None:
     if chart.kind == Kind.ACTIONS and chart.fourier_step:
         return max(chart.fourier_step * run.step - 1, 0)
     return None if chart.angles else run.step + 2
+
+
+def fast_vectors(chart: Chart, multiplicity: int) -> list[list[int]]:
+    """Return a shortest basis of the m orthogonal to the first resonances. Those that the dynamics feels come first."""
+    moving = [*chart.active_pairs, *range(chart.space.angle_count, chart.space.size)]
+    vectors = integer_kernel(chart.module.basis[:multiplicity], chart.space.size)
+    return sorted(map(list, vectors), key=lambda m: not any(m[j] for j in moving))
 
 
 def sum_converges(norms: dict[int, float]) -> bool | None:

@@ -44,7 +44,7 @@ def run_steps(
     """Run all steps. `observer` sees the state after the expansion and after each step."""
     options, cost = chart.options, Cost(chart)
     cost.require_room()
-    checkpoint = Checkpoint(path, lambda: {"task": "normalize", **chart.hamiltonian._encode(), **options.encode()})
+    checkpoint = Checkpoint(path, lambda: {"task": "normalize", **chart.description()})
     shares = cost.shares() if progress else None
     with within_limits(), progress_bar(progress, "normalizing") as report:
         run = checkpoint.restore(storage.decode) or Run.start(chart)
@@ -62,14 +62,9 @@ def run_steps(
                 checkpoint.save(functools.partial(storage.encode, run), force=run.step == options.last_step)
                 if run.step == options.last_step:
                     break
-                norms = run.remainder_norms
-                if options.steps is None and min(norms, key=norms.__getitem__) == run.step:
-                    run.best = run.step, dict(run.pieces)
                 run.advance(on_order)
         finally:
             run.chart.ring.release()
-    if run.best and run.optimal_step is not None:
-        run.step, run.pieces = run.best
-        run.generators = {r: chi for r, chi in run.generators.items() if r <= run.step}
-    run.best = None
+    if options.steps is None and run.optimal_step is not None:
+        run.go_back(run.optimal_step)
     return run

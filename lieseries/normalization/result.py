@@ -23,7 +23,7 @@ from lieseries.series.series import Series
 from lieseries.series.space import Pair
 from lieseries.series.trees import Expr
 from lieseries.system.errors import InputError, LieSeriesWarning
-from lieseries.system.files import PathLike, read_archive, write_archive
+from lieseries.system.files import PathLike, write_archive
 
 Parameters = Mapping[str, float] | None
 
@@ -90,7 +90,7 @@ class NormalForm:
     @functools.cached_property
     def remainder(self) -> Series:
         """R, from order steps + 1 through `order`."""
-        return self._series(self._run.pieces)[self.steps + 1 :]
+        return self._series(self._run.whole().pieces)[self.steps + 1 :]
 
     @functools.cached_property
     def generators(self) -> dict[int, Series]:
@@ -251,16 +251,13 @@ class NormalForm:
     def _repr_latex_(self) -> str:
         return self.latex(max_terms=60)
 
+    def _description(self) -> dict[str, Any]:
+        return self._chart.description()
+
     def save(self, path: PathLike) -> None:
         """Write the whole result, atomically. `load` reads it."""
-        write_archive(path, "normal form", storage.encode(self._run))
+        write_archive(path, "normal form", storage.encode(self._run.whole()))
 
 
 def _converted(expr: Expr, sympy: bool) -> Any:
     return expr._sympy_() if sympy else expr
-
-
-def load(path: PathLike) -> NormalForm:
-    """Return the normal form that `NormalForm.save` wrote. Nothing in the file is executed."""
-    with read_archive(path, "normal form") as content:
-        return NormalForm(storage.decode(content))

@@ -23,7 +23,7 @@ class Run:
     generators: Graded = field(default_factory=dict)
     step: int = 0
     order_norms: dict[int, dict[int, float]] = field(default_factory=dict)  # [r][s]: order s of the remainder after step r
-    best: tuple[int, Graded] | None = None  # the step with the least remainder so far, and its Hamiltonian
+    has_remainder: bool = True
     seconds: float = 0.0
 
     @classmethod
@@ -36,16 +36,36 @@ class Run:
         """Remove the non-resonant terms of the next order."""
         self.step += 1
         if self.step in self.pieces:
-            generator, resonant, removed = self.pieces[self.step].solve(self.divisors)
+            generator, resonant = self.pieces[self.step].solve(self.divisors)
             if generator:
-                # Order 0 takes part through {Z₀, χ} = −removed alone, which is exact where a computed bracket is not.
-                lowest = {s: self.pieces.pop(s) for s in list(self.pieces) if s <= 0}
-                first_bracket = {self.step: removed.scaled(Fraction(-1))}
-                del removed
-                apply_lie_series(self.chart.ring, self.pieces, {self.step: generator}, self.chart.options.order, first_bracket, on_order)
-                self.pieces = {s: piece for s, piece in (self.pieces | lowest | {self.step: resonant}).items() if piece}
                 self.generators[self.step] = generator
+                # Order 0 takes part through {Z₀, χ} = Z − f alone, which is exact where a computed bracket is not.
+                settled = {s: self.pieces.pop(s) for s in list(self.pieces) if s <= 0} | {self.step: resonant}
+                order, first_bracket = self.chart.options.order, {}
+                if 2 * self.step <= order:
+                    first_bracket[self.step] = self.pieces[self.step].non_resonant(self.chart.module).scaled(Fraction(-1))
+                else:
+                    del self.pieces[self.step]  # Its bracket lies past the last order.
+                apply_lie_series(self.chart.ring, self.pieces, {self.step: generator}, order, first_bracket, on_order, self.step + 1)
+                self.pieces = {s: piece for s, piece in (self.pieces | settled).items() if piece}
         self.measure()
+
+    def go_back(self, step: int) -> None:
+        """Return to an earlier step. Keeping its remainder all along would double the memory, so `whole` recomputes it."""
+        self.step, self.has_remainder = step, False
+        self.pieces = {s: piece for s, piece in self.pieces.items() if s <= step}
+        self.generators = {r: chi for r, chi in self.generators.items() if r <= step}
+
+    def whole(self) -> Run:
+        """Return this run, with its remainder in `pieces`."""
+        if not self.has_remainder:
+            with within_limits():
+                again = Run.start(self.chart)
+                for _ in range(self.step):
+                    again.advance()
+            self.chart.ring.release()
+            self.pieces, self.generators, self.has_remainder = again.pieces, again.generators, True
+        return self
 
     def measure(self) -> None:
         options = self.chart.options

@@ -42,7 +42,6 @@ def encode(run: Run) -> dict[str, Any]:
         "pieces": graded(run.pieces),
         "generators": graded(run.generators),
         "order_norms": run.order_norms,
-        "best": run.best and [run.best[0], graded(run.best[1])],
         "seconds": run.seconds,
     }
 
@@ -81,5 +80,5 @@ def decode(data: dict[str, Any]) -> Run:
     return Run(
         chart, divisors, graded(data["pieces"]), graded(data["generators"]), whole_number(data["step"], "step", 0, options.last_step),
         {int(r): {int(s): float(norm) for s, norm in norms.items()} for r, norms in data["order_norms"].items()},
-        (int(data["best"][0]), graded(data["best"][1])) if data["best"] else None, float(data["seconds"]),
+        seconds=float(data["seconds"]),
     )  # fmt: skip

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,7 @@ Array = np.ndarray
 load_tile, splat_tile = vectors_of(TILE)
 _BAND_RATIO = 2.0  # rows share a lattice while its size is at most this many times their own
 _PARALLEL_POINTS = 60_000
+_STAGED_POINTS = 1_500_000
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,10 @@ class Bank:
 
 @dataclass(frozen=True)
 class Products:
-    """Row target[i] of the result gains weight[i] × factor left[i] × factor right[i]. Targets are sorted."""
+    """Row target[i] of the result gains weight[i] × factor left[i] × factor right[i]. Targets are sorted.
+
+    No factor is both a left and a right one.
+    """
 
     left: Array
     right: Array
@@ -48,6 +54,15 @@ class Convolved:
     values: Array
     sizes: Array  # for each row, Σ |weight| rms(left) rms(right)
     errors: Array  # for each row, a proved bound on the rounding error of every coefficient
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    banks: Sequence[Bank]
+    descriptions: Array
+    scales: Array
+    bank_ends: Array
+    columns: Array
 
 
 class Workspace(threading.local):
@@ -87,16 +102,17 @@ def _root_mean_squares(values: Array, starts: Array, columns: Array, result: Arr
 
 
 @kernel
-def _pointwise(grid: Array, first_target: int, starts: Array, left: Array, right: Array, weight: Array, share: int, shares: int) -> None:
+def _pointwise(grid: Array, starts: Array, left: Array, right: Array, weight: Array, fresh: bool, share: int, shares: int) -> None:
+    """Add the products to the first rows of the grid, or if `fresh` write them there."""
     tiles = len(grid)
     for tile in range(tiles * share // shares, tiles * (share + 1) // shares):
         base = tile * grid.shape[1] * TILE
         for target in range(len(starts) - 1):
-            total = splat_tile(0.0)
+            total = splat_tile(0.0) if fresh else load_tile(grid, base + target * TILE)
             for entry in range(np.uint64(starts[target]), np.uint64(starts[target + 1])):
                 scaled = splat_tile(weight[entry]) * load_tile(grid, base + left[entry])
                 total = fma(scaled, load_tile(grid, base + right[entry]), total)
-            store(grid, base + (first_target + target) * TILE, total)
+            store(grid, base + target * TILE, total)
 
 
 def _power_of_two_above(values: Array) -> Array:
@@ -139,22 +155,16 @@ def convolve(dimension: int, banks: Sequence[Bank], products: Products, sines: A
     result_sizes = rounded_up(result_sizes, entries + 2 * lengths.max(initial=0) + 32)
     units, result_units = _power_of_two_above(sizes), _power_of_two_above(result_sizes)
     weight = weight * units[left] * (units[right] / result_units[target])
+    inputs = _Inputs(banks, factors, 1 / units, bank_ends, ball.columns)
     for band in _bands(result_lengths):
         plan = transform.plan(dimension, int(result_radii[band].max()))
-        in_band = np.zeros(len(sines), bool)
-        in_band[band] = True
-        chosen = in_band[target]
-        needed = np.zeros(len(sizes), bool)
-        needed[left[chosen]] = needed[right[chosen]] = True
-        used, places = np.flatnonzero(needed), np.cumsum(needed) - 1
-        rows = np.column_stack([factors[used], np.arange(len(used))])
-        cuts = np.concatenate([[0], np.searchsorted(used, bank_ends)])
-        outputs = np.zeros((len(band), 6), np.int64)
-        outputs[:, 0], outputs[:, 1], outputs[:, 2] = starts[band], result_lengths[band], sines[band]
-        outputs[:, 5] = len(used) + np.arange(len(band))
-        sources = [(bank.values, rows[a:b], 1 / units[used[a:b]]) for bank, a, b in zip(banks, cuts, cuts[1:], strict=False)]
-        table = np.concatenate([[0], np.cumsum(entries[band])]), TILE * places[left[chosen]], TILE * places[right[chosen]]
-        _run_band(plan, ball.columns, sources, (*table, weight[chosen]), (values, outputs, result_units[band]), workspace)
+        places = np.full(len(sines), -1)
+        places[band] = np.arange(len(band))
+        chosen = places[target] >= 0
+        grid = _multiply(plan, inputs, Products(left[chosen], right[chosen], weight[chosen], places[target[chosen]]), workspace)
+        rows = np.zeros((len(band), 6), np.int64)
+        rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 5] = starts[band], result_lengths[band], sines[band], places[band]
+        _transform(transform.from_grid, [(plan, values, rows, result_units[band])], grid, workspace)
         errors[band] = (24 * plan.relative_error + 3 * (entries[band] + 4) * UNIT_ROUNDOFF) * result_sizes[band]
     return Convolved(starts, values, result_sizes, errors)
 
@@ -182,24 +192,41 @@ def _bank_sizes(bank: Bank, columns: Array) -> Array:
     return sizes.ravel()
 
 
-def _run_band(
-    plan: transform.Plan,
-    columns: Array,
-    sources: list[tuple[Array, Array, Array]],
-    table: tuple[Array, ...],
-    result: tuple[Array, Array, Array],
-    workspace: Workspace,
-) -> None:
-    inputs = sum(len(rows) for _, rows, _ in sources)
+def _transform(function: Any, jobs: list[tuple[Any, ...]], grid: Array, workspace: Workspace) -> None:
+    scratch = workspace.get("scratch", thread_count(), 4 * len(grid) * TILE + 32)
+
+    def task(share: int, shares: int) -> None:
+        for turn, job in enumerate(jobs):
+            function(*job, grid, scratch[share], (share + turn) % shares, shares)
+
+    in_parallel(task, grid.size > _PARALLEL_POINTS)
+
+
+def _multiply(plan: transform.Plan, inputs: _Inputs, products: Products, workspace: Workspace) -> Array:
+    """Return a grid whose first rows hold the sums of products."""
+    targets, width = int(products.target[-1]) + 1, len(inputs.columns) + 1
+    stages = [np.arange(len(products.left))]
+    if plan.size * (len(np.unique(products.left)) + len(np.unique(products.right))) > _STAGED_POINTS:
+        # One bank and one angle of the left factors at a time; the right factors stay on the grid while they serve.
+        labels = np.searchsorted(inputs.bank_ends, products.left, side="right") * width + products.left % width
+        stages = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    lefts = [np.unique(products.left[stage]) for stage in stages]
+    right_banks = np.searchsorted(inputs.bank_ends, products.right, side="right")
+    rights = [np.unique(products.right[np.isin(right_banks, right_banks[stage])]) for stage in stages]
     # An odd number of rows spreads the tiles over the sets of the cache.
-    grid = workspace.get("grid", plan.size // TILE, (inputs + len(result[1])) | 1, TILE)
-    scratch = workspace.get("scratch", thread_count(), 4 * plan.size + 32)
-    worthwhile = grid.size > _PARALLEL_POINTS
-
-    def forward(share: int, shares: int) -> None:
-        for turn, source in enumerate(sources):
-            transform.to_grid(plan, columns, *source, grid, scratch[share], (share + turn) % shares, shares)
-
-    in_parallel(forward, worthwhile)
-    in_parallel(lambda *share: _pointwise(grid, inputs, *table, *share), worthwhile)
-    in_parallel(lambda share, shares: transform.from_grid(plan, *result, grid, scratch[share], share, shares), worthwhile)
+    height = (targets + max(len(a) + len(b) for a, b in zip(lefts, rights, strict=True))) | 1
+    grid = workspace.get("grid", plan.size // TILE, height, TILE)
+    places = np.zeros(len(inputs.scales), np.int64)
+    for index, (stage, left, right) in enumerate(zip(stages, lefts, rights, strict=True)):
+        places[right], places[left] = targets + np.arange(len(right)), targets + len(right) + np.arange(len(left))
+        needed = left if index and np.array_equal(right, rights[index - 1]) else np.union1d(left, right)
+        jobs = [
+            (plan, inputs.columns, bank.values, np.column_stack([inputs.descriptions[part], places[part]]), inputs.scales[part])
+            for bank, part in zip(inputs.banks, np.split(needed, np.searchsorted(needed, inputs.bank_ends)), strict=False)
+            if len(part)
+        ]
+        _transform(transform.to_grid, jobs, grid, workspace)
+        starts = np.searchsorted(products.target[stage], np.arange(targets + 1))
+        table = starts, TILE * places[products.left[stage]], TILE * places[products.right[stage]], products.weight[stage]
+        in_parallel(functools.partial(_pointwise, grid, *table, index == 0), grid.size > _PARALLEL_POINTS)
+    return grid

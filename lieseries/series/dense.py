@@ -7,7 +7,6 @@ key holds the monomial, and the sine in the lowest bit. Monomials and parities t
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +14,7 @@ import numpy as np
 from lieseries.series.balls import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
 from lieseries.series.convolution import Bank, Products, convolve
 from lieseries.series.harmonics import HalfBall, half_ball, orientation
-from lieseries.series.resonance import Divisors
+from lieseries.series.resonance import Divisors, Module
 from lieseries.series.ring import Weights
 from lieseries.series.space import unit_ball_suprema
 from lieseries.series.sparse import DoublePiece, SparsePiece
@@ -36,27 +35,24 @@ def _key_units(actions: int) -> Array:
 
 
 @kernel
-def _add_rows(
-    values: Array, errors: Array, starts: Array, places: Array, total: Array, total_errors: Array, total_starts: Array,
-    enclose: bool, share: int, shares: int,
-) -> None:  # fmt: skip
-    for row in range(len(places)):
-        if places[row] % shares != share:
-            continue
-        source, target = np.uint64(starts[row]), np.uint64(total_starts[places[row]])
-        for h in range(np.uint64(starts[row + 1] - starts[row])):
-            total[target + h] += values[source + h]
-            if enclose:
-                radius = total_errors[target + h] + errors[source + h] + UNIT_ROUNDOFF * abs(total[target + h])
-                total_errors[target + h] = radius * (1 + 8 * UNIT_ROUNDOFF)
-
-
-@kernel
-def _drop_noise(values: Array, noise: Array, starts: Array, share: int, shares: int) -> None:
-    for row in range(share, len(noise), shares):
-        level = noise[row]
-        for h in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            values[h] = 0.0 if abs(values[h]) <= level else values[h]
+def _add_rows(first: Any, second: Any, total: Any, enclose: bool, share: int, shares: int) -> None:
+    """Each operand is (values, errors, the start of each row of the total, its length)."""
+    (x, x_errors, x_starts, x_lengths), (y, y_errors, y_starts, y_lengths), (z, z_errors, z_starts, z_lengths) = first, second, total
+    for row in range(share, len(z_lengths), shares):
+        a, b, c = np.uint64(x_starts[row]), np.uint64(y_starts[row]), np.uint64(z_starts[row])
+        shared, length = np.uint64(min(x_lengths[row], y_lengths[row])), np.uint64(z_lengths[row])
+        longer, longer_errors, d = (x, x_errors, a) if x_lengths[row] > y_lengths[row] else (y, y_errors, b)
+        noise = 0.0 if enclose else z_errors[row]
+        for h in range(shared):
+            value = x[a + h] + y[b + h]
+            z[c + h] = 0.0 if abs(value) <= noise else value
+        for h in range(shared, length):
+            z[c + h] = 0.0 if abs(longer[d + h]) <= noise else longer[d + h]
+        if enclose:
+            for h in range(shared):
+                z_errors[c + h] = (x_errors[a + h] + y_errors[b + h] + UNIT_ROUNDOFF * abs(z[c + h])) * (1 + 8 * UNIT_ROUNDOFF)
+            for h in range(shared, length):
+                z_errors[c + h] = longer_errors[d + h]
 
 
 @kernel
@@ -65,10 +61,11 @@ def _masses(
     masses: Array, share: int, shares: int,
 ) -> None:  # fmt: skip
     """For each monomial, with rows groups[i] to groups[i + 1], sum √(cos² + sin²) × weight by Fourier size."""
+    unweighted = weights.max() == 1
     for group in range(share, len(groups) - 1, shares):
         first, last = groups[group], groups[group + 1] - 1
         first_length, last_length = starts[first + 1] - starts[first], starts[last + 1] - starts[last]
-        if first == last and not enclose and masses.shape[1] == 1 and weights[-1] == 1:
+        if first == last and not enclose and masses.shape[1] == 1 and unweighted:
             total = 0.0
             for h in range(np.uint64(starts[first]), np.uint64(starts[first + 1])):
                 total += abs(values[h])
@@ -83,6 +80,12 @@ def _masses(
                 a, b = max(a, b), min(a, b)
                 a *= math.sqrt(1 + (b / a) * (b / a)) if b > 0 else 1.0
             masses[group, sizes[h]] += a * weights[h]
+
+
+def _product_radii(values: Array, radii: Array, factor: Any, factor_radius: Any) -> Array:
+    size = np.abs(factor)
+    errors = radii * (size + factor_radius) + np.abs(values) * (factor_radius + 2 * UNIT_ROUNDOFF * size)
+    return np.asarray(rounded_up(errors, 8) + RADIUS_FLOOR * ((values != 0) | (radii != 0)))
 
 
 class DensePiece(DoublePiece):
@@ -153,39 +156,29 @@ class DensePiece(DoublePiece):
         mirrored[:, : self.ring.space.size] *= -1
         return self.ring.merged(np.vstack([exponents, mirrored]), np.vstack([rows, rows * [1, -1, 1, 1]]))
 
-    @classmethod
-    def sum(cls, ring: DoubleRing, pieces: Sequence[DensePiece]) -> DensePiece:
-        keys = np.unique(np.concatenate([piece.keys for piece in pieces]))
-        places = [np.searchsorted(keys, piece.keys) for piece in pieces]
-        lengths, noise = np.zeros(len(keys), np.int64), np.zeros(len(keys))
-        for piece, place in zip(pieces, places, strict=True):
-            lengths[place] = np.maximum(lengths[place], piece.lengths)
-            noise[place] += 0 if ring.encloses else piece.errors
+    def plus(self, other: DensePiece | None = None) -> DensePiece:
+        """Return the sum, with its rows in order and without its noise."""
+        keys, enclose = np.union1d(self.keys, self.keys if other is None else other.keys), self.ring.encloses
+        operands, noise = [], np.zeros(len(keys))
+        for piece in (self, other):
+            starts, lengths = np.zeros((2, len(keys)), np.int64)
+            if piece is not None:
+                places = np.searchsorted(keys, piece.keys)
+                starts[places], lengths[places] = piece.starts[:-1], piece.lengths
+                noise[places] += 0 if enclose else piece.errors
+            operands.append((self.values, self.errors, starts, lengths) if piece is None else (piece.values, piece.errors, starts, lengths))
+        lengths = np.maximum(operands[0][3], operands[1][3])
         starts = np.concatenate([[0], np.cumsum(lengths)])
-        values = np.zeros(starts[-1])
-        errors = np.zeros(starts[-1]) if ring.encloses else noise
-
-        def add(*share: int) -> None:
-            for piece, place in zip(pieces, places, strict=True):
-                _add_rows(piece.values, piece.errors, piece.starts, place, values, errors, starts, ring.encloses, *share)
-            if not ring.encloses:
-                _drop_noise(values, noise, starts, *share)
-
-        in_parallel(add, len(values) > _PARALLEL_VALUES)
-        return cls(ring, keys, starts, values, errors)
-
-    def _times(self, factor: Any, radius: Any) -> tuple[Array, Array]:
-        """Return the values times a ball, and their radii."""
-        size = np.abs(factor)
-        errors = self.errors * (size + radius) + np.abs(self.values) * (radius + 2 * UNIT_ROUNDOFF * size)
-        return self.values * factor, rounded_up(errors, 8) + RADIUS_FLOOR * (errors > 0)
+        values, errors = np.empty(starts[-1]), np.empty(starts[-1]) if enclose else noise
+        in_parallel(lambda *share: _add_rows(*operands, (values, errors, starts, lengths), enclose, *share), len(values) > _PARALLEL_VALUES)
+        return DensePiece(self.ring, keys, starts, values, errors)
 
     def scaled(self, factor: Any) -> DensePiece:
         middle, _, radius, _ = self._rectangle(factor)[0]
-        scaled = self._times(middle, radius) if self.ring.encloses else (self.values * middle, self.errors * abs(middle))
-        return DensePiece(self.ring, self.keys, self.starts, *scaled)
+        errors = _product_radii(self.values, self.errors, middle, radius) if self.ring.encloses else self.errors * abs(middle)
+        return DensePiece(self.ring, self.keys, self.starts, self.values * middle, errors)
 
-    def solve(self, divisors: Divisors) -> tuple[DensePiece, SparsePiece, DensePiece]:
+    def solve(self, divisors: Divisors) -> tuple[DensePiece, SparsePiece]:
         harmonics = self._harmonics()
         resonant = divisors.module.contains(harmonics)
         occupied = np.zeros(len(harmonics), bool)
@@ -194,29 +187,34 @@ class DensePiece(DoublePiece):
         inverses = np.zeros((len(harmonics), 4))
         inverses[occupied & ~resonant] = divisors.inverses(harmonics[occupied & ~resonant])
 
-        def along_rows(column: Array) -> Array:
-            return np.concatenate([column[:length] for length in self.lengths] or [column[:0]])
+        generator = DensePiece(self.ring, self.keys ^ 1, self.starts, np.empty_like(self.values), np.zeros_like(self.errors))
+        for key, start, stop in zip(self.keys, self.starts, self.starts[1:], strict=False):
+            # 1/ν = −i/(k·ω) turns cos into sin/(k·ω), and sin into −cos/(k·ω).
+            factors, row = inverses[: stop - start, 1] * (2 * (key & 1) - 1), slice(start, stop)
+            generator.values[row] = self.values[row] * factors
+            if self.ring.encloses:
+                radii = _product_radii(self.values[row], self.errors[row], factors, inverses[: stop - start, 3])
+                generator.errors[row] = np.where(resonant[: stop - start], 0.0, radii)
+        return generator.plus() if (np.diff(generator.keys) < 0).any() else generator, self._sparse_at(self._positions(resonant))
 
-        kept = along_rows(resonant)
-        rest_errors = np.where(kept, 0.0, self.errors) if self.ring.encloses else self.errors
-        rest = DensePiece(self.ring, self.keys, self.starts, np.where(kept, 0.0, self.values), rest_errors)
-        # 1/ν = −i/(k·ω) turns cos into sin/(k·ω), and sin into −cos/(k·ω).
-        factors = along_rows(inverses[:, 1])
-        factors *= np.repeat((2 * (self.keys & 1) - 1).astype(np.int8), self.lengths)
+    def _positions(self, marks: Array) -> Array:
+        """Return where the marked harmonics stand in all the rows."""
+        places = np.flatnonzero(marks)
+        return np.concatenate([places[:0], *(start + places[places < length] for start, length in zip(self.starts, self.lengths, strict=False))])
+
+    def non_resonant(self, module: Module) -> DensePiece:
+        resonant = self._positions(module.contains(self._harmonics()))
+        rest = DensePiece(self.ring, self.keys, self.starts, self.values.copy(), self.errors.copy())
+        rest.values[resonant] = 0
         if self.ring.encloses:
-            values, errors = rest._times(factors, along_rows(inverses[:, 3]))
-        else:
-            values, errors = np.multiply(rest.values, factors, out=factors), np.zeros(len(self.keys))
-        generator = DensePiece(self.ring, self.keys ^ 1, self.starts, values, errors)
-        if (np.diff(generator.keys) < 0).any():
-            generator = DensePiece.sum(self.ring, [generator])
-        return generator, self._sparse_at(np.flatnonzero(kept)), rest
+            rest.errors[resonant] = 0
+        return rest
 
     def majorant(self, weights: Weights) -> Array:
         sizes, factors = weights.fourier(self._harmonics())
         groups = np.append(np.flatnonzero(np.diff(self.keys >> 1, prepend=-1)), len(self.keys))
         masses = np.zeros((len(groups) - 1, sizes.max() + 1))
-        arguments = self.values, self.errors, self.starts, groups, sizes, factors, self.ring.encloses, masses
+        arguments = self.values, self.errors, self.starts, groups, sizes, factors, self.ring.encloses and weights.radii, masses
         in_parallel(lambda *share: _masses(*arguments, *share), len(self.values) > _PARALLEL_VALUES)
         powers = self.powers[groups[:-1]]
         table = np.zeros((powers.sum(axis=1).max(initial=0) + 1, 1, masses.shape[1]))
@@ -250,11 +248,8 @@ class DensePiece(DoublePiece):
         radii[spread.starts[:-1][(keys & 1 == 1) & (lengths > 0)]] = 0  # sin 0 = 0
         result = DensePiece(ring, keys, spread.starts, middle.values, radii)
         if not np.array_equal(middle.starts, spread.starts):  # Some row has radii alone.
-            parts = [
-                DensePiece(ring, keys, middle.starts, middle.values, np.zeros_like(middle.values)),
-                DensePiece(ring, keys, spread.starts, np.zeros_like(radii), radii),
-            ]
-            result = DensePiece.sum(ring, parts)
+            middles = DensePiece(ring, keys, middle.starts, middle.values, np.zeros_like(middle.values))
+            result = middles.plus(DensePiece(ring, keys, spread.starts, np.zeros_like(radii), radii))
         return result._trimmed()
 
     def _trimmed(self) -> DensePiece:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -48,7 +49,8 @@ class DoubleRing(Ring):
         if not pieces:
             return self.piece({})
         if any(isinstance(piece, DensePiece) for piece in pieces) and all(map(self._fits_dense, pieces)):
-            return DensePiece.sum(self, [self._dense(piece) for piece in pieces])
+            first, *others = map(self._dense, pieces)
+            return functools.reduce(DensePiece.plus, others, first) if others else first.plus()
         if len(pieces) == 1:
             return pieces[0]
         lists = [piece.as_sparse() for piece in pieces]

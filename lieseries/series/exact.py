@@ -11,7 +11,7 @@ import numpy as np
 
 from lieseries.series.balls import BallEvaluator, double_rows
 from lieseries.series.field import Exact, ExactField
-from lieseries.series.resonance import Divisors
+from lieseries.series.resonance import Divisors, Module
 from lieseries.series.ring import Piece, Ring, Values
 from lieseries.series.space import Exponents, Pair, Space
 from lieseries.series.trees import Expr
@@ -93,16 +93,19 @@ class ExactPiece(Piece):
     def action_derivative(self, index: int) -> ExactPiece:
         return self._derivative(self.ring.space.size + index)
 
-    def solve(self, divisors: Divisors) -> tuple[ExactPiece, ExactPiece, ExactPiece]:
-        generator, resonant, rest = [], [], []
-        for group in self.groups:
-            for harmonic, value in self._partition(group, self.ring.space.harmonic, False).items():
-                if harmonic in divisors.module:
-                    resonant.append((group, value))
-                else:
-                    rest.append((group, value))
-                    generator.append((group, value * divisors.inverse(harmonic)))
-        return ExactPiece(self.ring, generator), ExactPiece(self.ring, resonant), ExactPiece(self.ring, rest)
+    def _by_harmonic(self) -> list[tuple[Exponents, Exponents, Exact]]:
+        harmonic = self.ring.space.harmonic
+        return [(group, *part) for group in self.groups for part in self._partition(group, harmonic, False).items()]
+
+    def solve(self, divisors: Divisors) -> tuple[ExactPiece, ExactPiece]:
+        parts = self._by_harmonic()
+        return (
+            ExactPiece(self.ring, ((group, value * divisors.inverse(m)) for group, m, value in parts if m not in divisors.module)),
+            ExactPiece(self.ring, ((group, value) for group, m, value in parts if m in divisors.module)),
+        )
+
+    def non_resonant(self, module: Module) -> ExactPiece:
+        return ExactPiece(self.ring, ((group, value) for group, m, value in self._by_harmonic() if m not in module))
 
 
 class ExactRing(Ring):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 
@@ -17,40 +18,44 @@ def apply_lie_series(
     order: int,
     first_bracket: Mapping[int, Piece] | None = None,
     on_order: Callable[[int], object] | None = None,
+    down_to: int | None = None,
 ) -> None:
-    """Replace f = `pieces` by exp(L_χ) f through `order`. The generator's orders must be positive.
+    """Replace f = `pieces` by exp(L_χ) f from `down_to` through `order`. The generator's orders must be positive.
 
     `first_bracket` is {g, χ} for a further function g that is not in `pieces`; then exp(L_χ) g − g is added too.
 
     By Horner's rule exp(L) f = f + L(f + L/2 (f + …)). Going from the top order down lets each result replace its
     input, and the largest bracket then occurs once.
     """
-    known = first_bracket or {}
-    lowest = min([*pieces, *known], default=order + 1)
-    fractions: dict[tuple[int, int], Piece] = {}
-    remembered: dict[tuple[int, int], Piece | None] = {}
-
-    def nested(target: int, level: int) -> Piece | None:
-        """Return order `target` of f + L/level (f + L/(level + 1) (f + …))."""
-        if (target, level) in remembered:
-            return remembered[target, level]
-        parts = [pieces[target]] if target in pieces else []
-        if target in known:
-            parts.append(known[target].scaled(Fraction(1, level)) if level > 1 else known[target])
-        for step, chi in generator.items():
-            if target - step >= lowest and (inner := nested(target - step, level + 1)):
-                if (step, level) not in fractions:
-                    fractions[step, level] = chi.scaled(Fraction(1, level)) if level > 1 else chi
-                parts.append(inner.bracket(fractions[step, level]))
-        total = (parts[0] if len(parts) == 1 and target in pieces else ring.sum(parts)) if parts else None
-        if len(generator) > 1:  # With one order in χ no value is asked for twice.
-            remembered[target, level] = total
-        return total
-
-    for target in range(order, lowest - 1, -1):
-        if total := nested(target, 1):
+    horner = _Horner(ring, pieces, generator, first_bracket or {})
+    for target in range(order, (horner.lowest if down_to is None else down_to) - 1, -1):
+        if total := horner.nested(target, 1):
             pieces[target] = total
         else:
             pieces.pop(target, None)
         if on_order:
             on_order(target)
+
+
+class _Horner:
+    def __init__(self, ring: Ring, pieces: Graded, generator: Mapping[int, Piece], known: Mapping[int, Piece]) -> None:
+        self.ring, self.pieces, self.generator, self.known = ring, pieces, generator, known
+        self.lowest = min([*pieces, *known], default=sys.maxsize)
+        self._divided = {(step, 1): chi for step, chi in generator.items()}
+        self._remembered: dict[tuple[int, int], Piece | None] = {}
+
+    def nested(self, target: int, level: int) -> Piece | None:
+        """Return order `target` of f + L/level (f + L/(level + 1) (f + …))."""
+        if (target, level) in self._remembered:
+            return self._remembered[target, level]
+        gains = [self.known[target].scaled(Fraction(1, level))] if target in self.known else []
+        for step, chi in self.generator.items():
+            if target - step >= self.lowest and (inner := self.nested(target - step, level + 1)):
+                if (step, level) not in self._divided:
+                    self._divided[step, level] = chi.scaled(Fraction(1, level))
+                gains.append(inner.bracket(self._divided[step, level]))
+        own = self.pieces.get(target)
+        total = self.ring.sum(gains if own is None else [own, *gains]) if gains else own
+        if len(self.generator) > 1:  # With one order in χ no value is asked for twice.
+            self._remembered[target, level] = total
+        return total

@@ -77,13 +77,12 @@ class PlainPiece(Piece):
     def action_derivative(self, index: int) -> PlainPiece:
         return self._derivative(self.ring.space.size + index)
 
-    def solve(self, divisors: Divisors) -> tuple[PlainPiece, PlainPiece, PlainPiece]:
+    def solve(self, divisors: Divisors) -> tuple[PlainPiece, PlainPiece]:
         harmonic = self.ring.space.harmonic
         rest = {key: value for key, value in self._terms.items() if harmonic(key) not in divisors.module}
         return (
             PlainPiece(self.ring, ((key, value * divisors.inverse(harmonic(key))) for key, value in rest.items())),
             PlainPiece(self.ring, (term for term in self._terms.items() if term[0] not in rest)),
-            PlainPiece(self.ring, rest.items()),
         )
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from flint import arb
 
 from lieseries.series.balls import RADIUS_FLOOR, precision, rounded_up, upper
-from lieseries.series.resonance import Divisors
+from lieseries.series.resonance import Divisors, Module
 from lieseries.series.space import Exponents, Pair, Space, unit_ball_suprema
 from lieseries.series.trees import Expr
 
@@ -30,6 +30,8 @@ class Weights:
     counted_angles: tuple[int, ...] = ()  # the angles whose |k_j| add up to a term's Fourier size
     other_width: float = 0.0  # the other angles weigh a term by exp(other_width Σ |k_j|)
     saddle_discs: bool = True  # saddles on q² + p² ≤ ρ², or else on the larger square |q|, |p| ≤ ρ
+    radii: bool = True  # whether a ball counts whole, or by its midpoint
+    column: int | None = None  # weighs a term by its exponent of one mode variable
 
     def fourier(self, harmonics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the Fourier size of each harmonic, and an upper bound on its weight."""
@@ -72,8 +74,12 @@ class Piece(abc.ABC):
         """Return ∂f/∂J for the action of an action-angle pair; it equals {φ, f}."""
 
     @abc.abstractmethod
-    def solve(self, divisors: Divisors) -> tuple[Piece, Piece, Piece]:
-        """Return (χ, Z, g) with f = Z + g and {Z₀, χ} + g = 0, where Z is resonant and χ and g have no resonant term."""
+    def solve(self, divisors: Divisors) -> tuple[Piece, Piece]:
+        """Return (χ, Z) with {Z₀, χ} + f = Z, where Z is resonant and χ has no resonant term."""
+
+    def non_resonant(self, module: Module) -> Piece:
+        """Return f − Z."""
+        return self.select(lambda exponents: ~module.contains(self.ring.space.harmonics(exponents)))
 
     def split(self, label: Callable[[np.ndarray], np.ndarray], most: int) -> dict[int, Piece]:
         """Return the terms by their label, from 0 to `most`. `label` maps rows of exponents to integers."""
@@ -96,12 +102,13 @@ class Piece(abc.ABC):
         exponents = exponents.astype(np.int64)
         angles, size = space.angle_count, space.size
         actions = exponents[:, size : size + angles]
-        parts = np.abs(rows[:, :2]) + rows[:, 2:] * self.ring.encloses
+        parts = np.abs(rows[:, :2]) + rows[:, 2:] * (self.ring.encloses and weights.radii)
         fourier_sizes, fourier_weights = weights.fourier(exponents[:, :angles])
         masses = modulus(parts[:, 0], parts[:, 1]) * unit_ball_suprema(actions) * fourier_weights
         for j, pair in enumerate(space.pairs):
             if pair == Pair.SADDLE and weights.saddle_discs:
                 masses *= unit_ball_suprema(exponents[:, [j, size + j]])
+        masses *= 1 if weights.column is None else exponents[:, weights.column]
         mode_degrees = exponents[:, angles:size].sum(axis=1) + exponents[:, size + angles :].sum(axis=1)
         indices = (actions.sum(axis=1), mode_degrees, fourier_sizes)
         table = np.zeros([index.max(initial=0) + 1 for index in indices])

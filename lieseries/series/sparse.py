@@ -96,8 +96,8 @@ class SparsePiece(DoublePiece):
         )
         return SparsePiece(ring, *terms)
 
-    def solve(self, divisors: Divisors) -> tuple[SparsePiece, SparsePiece, SparsePiece]:
+    def solve(self, divisors: Divisors) -> tuple[SparsePiece, SparsePiece]:
         harmonics = self.ring.space.harmonics(self.exponents)
         resonant = divisors.module.contains(harmonics)
         rest = self.select(lambda _: ~resonant)
-        return rest.times_rectangles(divisors.inverses(harmonics[~resonant])), self.select(lambda _: resonant), rest
+        return rest.times_rectangles(divisors.inverses(harmonics[~resonant])), self.select(lambda _: resonant)

@@ -23,6 +23,7 @@ Complex = Any  # a pair of vectors: eight real parts and eight imaginary parts
 load8, splat8 = vectors_of(8)
 TILE = 32  # points that the pointwise products handle at once
 _CACHED_VECTORS = 192  # a transform of this many complex vectors fits in the first-level cache
+_GROUPS = 64  # of 64 points, gathered at once: long runs of each stream let the processor prefetch
 _ROOT_HALF, _SINE_THIRD = math.sqrt(0.5), math.sqrt(0.75)
 
 
@@ -239,19 +240,22 @@ def to_grid(
                 scratch[np.uint64(origin + direction * (slot >> 2))] = half * values[np.uint64(start + h)] * signed
             scratch[part * stride] *= 2
             scratch[part * stride + size] = 0.0
-        for group in range(size // 64):
+        for first in range(0, size // 64, _GROUPS):
+            last = min(first + _GROUPS, size // 64)
             for u in range(8):
-                p = 8 * group + u * (size // 8)
-                mirror = size - p - 7
-                folded = (
-                    load8(scratch, p) + reverse(load8(scratch, stride + mirror)),
-                    load8(scratch, stride + p) - reverse(load8(scratch, mirror)),
-                )
-                _put(data, 8 * group + u, _times(folded, _root(phases, 2 * u)))
-            _dft8(data, 8 * group)
-            _twist(data, group, phases)
-            transpose8(data, 128 * group)
-            transpose8(data, 128 * group + 8)
+                phase, offset = _root(phases, 2 * u), u * (size // 8)
+                for group in range(first, last):
+                    p = offset + 8 * group
+                    folded = (
+                        load8(scratch, p) + reverse(load8(scratch, stride + size - p - 7)),
+                        load8(scratch, stride + p) - reverse(load8(scratch, size - p - 7)),
+                    )
+                    _put(data, 8 * group + u, _times(folded, phase))
+            for group in range(first, last):
+                _dft8(data, 8 * group)
+                _twist(data, group, phases)
+                transpose8(data, 128 * group)
+                transpose8(data, 128 * group + 8)
         _fft(data, plan.passes, plan.twiddles, False)
         for tile in range(size // TILE):
             for part in range(present):
@@ -281,15 +285,19 @@ def from_grid(plan: Plan, values: Array, rows: Array, scales: Array, grid: Array
                 for vector in range(TILE // 8):
                     store(data, 2 * TILE * tile + 16 * vector + 8 - 8 * part, load8(grid, source + 8 * vector))
         _fft(data, plan.passes, plan.twiddles, True)
-        for group in range(size // 64):
-            transpose8(data, 128 * group)
-            transpose8(data, 128 * group + 8)
-            _twist(data, group, phases)
-            _dft8(data, 8 * group)
+        for first in range(0, size // 64, _GROUPS):
+            last = min(first + _GROUPS, size // 64)
+            for group in range(first, last):
+                transpose8(data, 128 * group)
+                transpose8(data, 128 * group + 8)
+                _twist(data, group, phases)
+                _dft8(data, 8 * group)
             for u in range(8):
-                real, imaginary = _swap(_times(_get(data, 8 * group + u), _root(phases, 2 * u)))
-                store(scratch, 8 * group + u * (size // 8), real)
-                store(scratch, stride + 8 * group + u * (size // 8), imaginary)
+                phase, offset = _root(phases, 2 * u), u * (size // 8)
+                for group in range(first, last):
+                    real, imaginary = _swap(_times(_get(data, 8 * group + u), phase))
+                    store(scratch, offset + 8 * group, real)
+                    store(scratch, stride + offset + 8 * group, imaginary)
         scratch[size] = scratch[stride + size] = 0.0
         for part in range(present):
             for p in range(0, size, 8):

@@ -60,17 +60,19 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
 
 def write_archive(path: PathLike, kind: str, content: Mapping[str, Any]) -> None:
     """Write JSON-like `content`, whose leaves may be numpy arrays, as a zip file that numpy.load also opens."""
-    arrays: list[np.ndarray] = []
+    arrays: dict[str, np.ndarray] = {}
+    keys = {id(value): key for key, value in content.items()}
 
     def reference(array: np.ndarray) -> dict[str, str]:
-        arrays.append(np.ascontiguousarray(array))
-        return {"$array": f"{len(arrays) - 1}.npy"}
+        name = f"{keys.pop(id(array), len(arrays))}.npy"
+        arrays[name] = np.ascontiguousarray(array)
+        return {"$array": name}
 
     header = json.dumps({"format": "lieseries", "version": FORMAT_VERSION, "kind": kind, **content}, default=reference)
     with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(_HEADER, header)
-        for number, array in enumerate(arrays):
-            with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
+        for name, array in arrays.items():
+            with archive.open(name, "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
 
 

@@ -1,0 +1,111 @@
+"""The terms of the Hamiltonian itself that lie past the last order: high harmonics and high Taylor terms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import symengine as se
+from flint import acb, arb
+
+from lieseries.bounds.majorants import value
+from lieseries.expansion.angles import is_whole_power, trigonometric_degree
+from lieseries.expansion.chart import Chart
+from lieseries.expansion.strip import Disc, shell_sum, supremum
+from lieseries.series.balls import lower, precision, upper
+from lieseries.series.ring import Weights
+from lieseries.series.trees import Expr, summands
+
+Array = np.ndarray
+_WIDTH_SHARES = (0.97, 0.9, 0.75, 0.5, 0.3)
+_ENTIRE_WIDTHS = (8.0, 5.0, 3.0, 2.0, 1.0, 0.5)
+_LARGEST_LOG_SCALE = 12.0
+
+
+def _top_weight(expr: Expr, weights: Mapping[Expr, int]) -> float:
+    """Return the greatest weight in a polynomial of the weighted symbols; infinity for any other function."""
+    if expr.free_symbols.isdisjoint(weights):
+        return 0
+    if expr.is_Symbol:
+        return weights[expr]
+    if is_whole_power(expr):
+        return int(expr.args[1]) * _top_weight(expr.args[0], weights)
+    if expr.is_Add or expr.is_Mul:
+        parts = [_top_weight(part, weights) for part in expr.args]
+        return max(parts) if expr.is_Add else sum(parts)
+    return math.inf
+
+
+def _unfinished_part(chart: Chart) -> Expr:
+    """Return the summands of H that the expansion does not hold whole."""
+    weights = {symbol: weight for symbol, (_, weight, _) in chart.displacements.items()}
+
+    def top_order(term: Expr) -> float:
+        degree = trigonometric_degree(term, chart.angles)
+        shells = degree if degree == math.inf else degree // chart.fourier_step if chart.fourier_step else 0
+        return _top_weight(term, weights) - chart.kind + shells
+
+    return se.Add(*[term for term in summands(chart.hamiltonian._core) if top_order(term) > chart.options.order])
+
+
+class ExpansionTail:
+    def __init__(self, chart: Chart) -> None:
+        self.chart, self.expr = chart, _unfinished_part(chart)
+        self.dimension = sum(angle in self.expr.free_symbols for angle in chart.angles)
+        self.tables = {symbol: piece.majorant(Weights(saddle_discs=False)) for symbol, (_, _, piece) in chart.displacements.items()}
+
+    def _at(self, point: Array, least_width: float, width: float, log_scale: float) -> float:
+        """Cauchy's estimate in the book-keeping parameter λ = exp(log_scale)."""
+        chart = self.chart
+        with precision(64):
+            scale = arb(log_scale).exp()
+            gap = lower(arb(width) - least_width - (arb(log_scale) / chart.fourier_step if chart.fourier_step else 0))
+            if self.dimension and not gap > 0:
+                return math.inf
+            discs = {symbol: Disc(acb(ball), arb(0)) for symbol, ball in chart.field.values.items()}
+            for symbol, (center, weight, _) in chart.displacements.items():
+                discs[symbol] = Disc(chart.field.number(center), scale**weight * value(self.tables[symbol], point))
+            size = supremum(self.expr, chart.angles, width, discs, budget=400)
+            harmonics = shell_sum(self.dimension, gap, 0) if self.dimension else 1
+            return upper(size * harmonics / scale ** (chart.options.order + 1 + chart.kind) / chart.field.number(chart.action_scale).real)
+
+    def bound(self, point: Array, other_width: float) -> float:
+        """Return a bound on the norm at `point` of all orders of h past the last; infinity if none is found."""
+        if self.expr == 0:
+            return 0.0
+        chart = self.chart
+        with precision(64):
+            least_width = max(upper(arb(point[2]).log()), other_width)
+        widths = [0.0]
+        if self.dimension:
+            widths = [share * chart.strip_width for share in _WIDTH_SHARES] if chart.strip_width < 8 else [least_width + w for w in _ENTIRE_WIDTHS]
+        best = math.inf
+        for width in widths:
+            top = _LARGEST_LOG_SCALE
+            if self.dimension and chart.fourier_step:
+                room = (width - least_width) * chart.fourier_step
+                top = min(top, max(room - self.dimension / (chart.options.order + 1), room / 2))
+            found = self._minimize(point, least_width, width, top) if top > 0 else math.inf
+            if best < found < math.inf:
+                break
+            best = min(best, found)
+        return best
+
+    def _minimize(self, point: Array, least_width: float, width: float, top: float) -> float:
+        """Search the scale by golden sections. The bound's logarithm is convex in it, and infinite past some scale."""
+        if (best := self._at(point, least_width, width, 0.0)) == math.inf:
+            return best
+        best = min(best, self._at(point, least_width, width, top))
+        ratio, low, high = (math.sqrt(5) - 1) / 2, 0.0, top
+        inner = [high - ratio * high, ratio * high]
+        values = [self._at(point, least_width, width, x) for x in inner]
+        for _ in range(8 if self.dimension else 20):
+            best = min(best, *values)
+            if values[0] <= values[1]:
+                high, inner = inner[1], [inner[1] - ratio * (inner[1] - low), inner[0]]
+                values = [self._at(point, least_width, width, inner[0]), values[0]]
+            else:
+                low, inner = inner[0], [inner[1], inner[0] + ratio * (high - inner[0])]
+                values = [values[1], self._at(point, least_width, width, inner[1])]
+        return min(best, *values)

@@ -1,0 +1,100 @@
+"""Majorants: polynomials with non-negative coefficients in (a, b, u), computed with every rounding upward.
+
+The majorant of a series at (a, b, u) bounds its norm with the action radius a, the mode radius b and the strip log u.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from lieseries.series.balls import RADIUS_FLOOR, rounded_up
+
+Array = np.ndarray
+Field = Sequence[Array]  # three majorants: the rates of a, b and u
+_TINY = 2.0**-1000  # covers underflow
+_MOST_STEPS = 400
+
+
+def value(table: Array, point: Array) -> float:
+    """Return an upper bound on the majorant at `point`, whose u is at least 1."""
+    total = table
+    with np.errstate(all="ignore"):
+        for axis in (2, 1, 0):
+            powers = np.full(table.shape[axis], point[axis])
+            powers[0] = 1
+            total = total @ np.maximum(np.cumprod(powers), _TINY) + _TINY
+    bound = float(rounded_up(total, 2 * sum(table.shape) + 6))
+    return bound if bound < math.inf else math.inf  # Overflow may have left a nan.
+
+
+def total(tables: Iterable[Array]) -> Array:
+    parts = [np.zeros((1, 1, 1)), *tables]
+    result = np.zeros(np.max([part.shape for part in parts], axis=0))
+    for part in parts:
+        result[tuple(map(slice, part.shape))] += part
+    return np.asarray(rounded_up(result, len(parts)))
+
+
+def derivative(table: Array, axis: int) -> Array:
+    if table.shape[axis] == 1:
+        return np.zeros((1, 1, 1))
+    exponents = np.indices(table.shape)[axis]
+    return np.asarray(rounded_up(np.delete(table * exponents, 0, axis=axis), 1))
+
+
+def times_variable(table: Array, axis: int) -> Array:
+    return np.insert(table, 0, 0.0, axis=axis)
+
+
+def _product(sparse: Array, other: Array) -> Array:
+    result = np.zeros(np.add(sparse.shape, other.shape) - 1)
+    places = np.argwhere(sparse) if other.any() else []
+    for place in places:
+        result[tuple(slice(start, start + length) for start, length in zip(place, other.shape, strict=True))] += sparse[tuple(place)] * other
+    return np.asarray(rounded_up(result, len(places) + 1))
+
+
+def lie_derivative(table: Array, field: Field, divisor: int) -> Array:
+    """Return Σ field_i ∂_i table / divisor, which majorizes {f, χ} / divisor."""
+    with np.errstate(all="ignore"):
+        summed = total(_product(rate, derivative(table, axis)) for axis, rate in enumerate(field) if rate.any())
+        return np.where(summed == 0, 0.0, rounded_up(summed / divisor + RADIUS_FLOOR, 2))
+
+
+def flow(field: Field, start: Array) -> list[Array] | None:
+    """Return points y_1 … y_n such that the field's flow from `start` stays below y_i until the time i/n; or None."""
+
+    def rates(point: Array) -> Array:
+        return np.array([value(rate, point) for rate in field])
+
+    slope = rates(start)
+    degrees = np.max([rate.shape for rate in field], axis=0)
+    stiffness = float((slope / start) @ (degrees + 8))
+    if not stiffness < 1e4:
+        return None
+    count = int(min(4 + 150 * stiffness, _MOST_STEPS))
+    points = [start]
+    for _ in range(count):
+        for _ in range(40):
+            # While the flow is below `box` its rates are below those at the box, so it cannot leave through the top.
+            box = rounded_up(points[-1] + 1.03 * slope / count, 16)
+            slope = rates(box)
+            end = rounded_up(points[-1] + slope / count, 2)
+            if (end < box).all():
+                break
+            if not np.isfinite(end).all():
+                return None
+        else:
+            return None
+        points.append(end)
+    return points[1:]
+
+
+def lie_remainder(first_term: Array, power: int, path: Sequence[Array]) -> float:
+    """Bound Σ_{j ≥ power} L̄^j f̄ / j! from its first term, by Taylor's integral remainder along the flow."""
+    count = len(path)
+    weights = [((count - i) ** power - (count - i - 1) ** power) / count**power + _TINY for i in range(count)]
+    return float(rounded_up(sum(weight * value(first_term, point) for weight, point in zip(weights, path, strict=True)) + _TINY, count + 4))

@@ -1,0 +1,87 @@
+"""Resonant variables: J = Σ k J_R + Σ m J_F, with the angles φ_R = k·φ and φ_F = m·φ."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+import symengine as se
+from flint import fmpz_mat
+
+from lieseries.expansion.chart import Kind
+from lieseries.normalization.diagnosis import fast_vectors
+from lieseries.normalization.result import NormalForm
+from lieseries.series.space import Pair
+from lieseries.series.trees import Expr
+from lieseries.system.errors import InputError
+
+Array = np.ndarray
+
+
+def require_numerical(nf: Any, what: str) -> None:
+    if not isinstance(nf, NormalForm):
+        raise InputError(f"{what} takes a normal form, as ls.normalize returns it.")
+    if nf._chart.kind == Kind.AVERAGING:
+        raise InputError(f"{what} works around a point: give the problem a `center`.")
+    if nf.hamiltonian.symbols:
+        raise InputError(f"{what} needs numbers: give values to {', '.join(nf.hamiltonian.symbols)} under [parameters].")
+
+
+class ResonantFrame:
+    """The k are the resonances within the Fourier cut, and the m a shortest basis of the vectors orthogonal to them."""
+
+    def __init__(self, nf: NormalForm) -> None:
+        self.nf, self.chart = nf, nf._chart
+        self.size, self.multiplicity = self.chart.space.size, nf.multiplicity
+        self.resonances = nf.resonances[: nf.multiplicity]
+        self.integrals = fast_vectors(self.chart, self.multiplicity)
+        self.basis = np.array(self.resonances + self.integrals, dtype=np.float64)
+        self.frequencies = np.array([float(self.chart.field.enclose(omega).real) for omega in self.chart.frequencies])
+        self.function = nf.lambdify()
+
+    def names(self, stem: str) -> list[str]:
+        """Return the names of the actions, for stem "J", or of the angles, for "phi"."""
+        count = len(self.integrals)
+        return [f"{stem}_R{i + 1}" for i in range(self.multiplicity)] + [f"{stem}_F{i + 1 if i else ''}" for i in range(count)]
+
+    def actions_and_angles(self, points: Array) -> tuple[Array, Array]:
+        count = self.chart.space.angle_count
+        q, p = np.split(points[..., 2 * count :], 2, axis=-1)
+        saddles = self.chart.space.kinds[count:] == Pair.SADDLE
+        with np.errstate(all="ignore"):
+            modes = np.where(saddles, q * p, (q * q + p * p) / 2), np.where(saddles, np.log(np.abs(q / p)) / 2, np.arctan2(q, p))
+        return np.concatenate([points[..., :count], modes[0]], axis=-1), np.concatenate([points[..., count : 2 * count], modes[1]], axis=-1)
+
+    def actions(self, points: Array) -> Array:
+        """Return (J_R, J_F)."""
+        return np.asarray(self.actions_and_angles(points)[0] @ np.linalg.inv(self.basis))
+
+    def angles(self, points: Array) -> Array:
+        """Return (φ_R, φ_F) in [0, 2π)."""
+        return np.asarray(np.nan_to_num(self.actions_and_angles(points)[1], posinf=0, neginf=0) @ self.basis.T % (2 * np.pi))
+
+    def point(self, resonant_actions: Array, resonant_angles: Array) -> Array:
+        """Return points of an action-angle problem, with J_F = φ_F = 0."""
+        vectors = self.basis[: self.multiplicity]
+        return np.concatenate(np.broadcast_arrays(resonant_actions @ vectors, resonant_angles @ np.linalg.pinv(vectors).T), axis=-1)
+
+    def fast_energy(self, points: Array) -> Array:
+        """Return Σ (ω·m) J_F."""
+        return np.asarray(self.actions(points)[..., self.multiplicity :] @ (self.basis @ self.frequencies)[self.multiplicity :])
+
+    def energy(self, points: Array) -> Array:
+        """Return E_Z = Z − Σ (ω·m) J_F."""
+        return np.asarray(self.function(points) - self.fast_energy(points))
+
+    @functools.cached_property
+    def expr(self) -> Expr:
+        """Z in the resonant variables."""
+        basis = self.resonances + self.integrals
+        inverse = fmpz_mat(basis).inv().tolist()
+        actions, angles = ([se.Symbol(name) for name in self.names(stem)] for stem in ("J", "phi"))
+        values = {se.Symbol(name): se.Add(*[row[j] * x for row, x in zip(basis, actions, strict=True)]) for j, name in enumerate(self.nf.actions)}
+        for name, row in zip(self.nf.angles, inverse, strict=True):
+            values[se.Symbol(name)] = se.Add(*[se.Rational(int(c.p), int(c.q)) * x for c, x in zip(row, angles, strict=True)])
+        waves = {wave: type(wave)(wave.args[0].xreplace(values).expand()) for wave in self.nf.expr.atoms(se.sin, se.cos)}
+        return self.nf.expr.xreplace(values | waves)

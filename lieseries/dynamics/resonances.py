@@ -1,0 +1,168 @@
+"""The geometry of the resonances around a point of action space, and the diffusion that it suggests. All are estimates."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lieseries.dynamics.frame import ResonantFrame, require_numerical
+from lieseries.expansion.chart import Kind
+from lieseries.normalization.result import NormalForm
+from lieseries.series.harmonics import orientation
+from lieseries.series.real_form import unique_rows
+from lieseries.series.series import Series
+from lieseries.series.trees import Expr
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True)
+class ResonantLine:
+    """The resonance k = Σ n_i k⁽ⁱ⁾ taken alone: a pendulum, whose line in J_R is normal·(J_R − center) = 0."""
+
+    n: list[int]
+    harmonic: list[int]
+    amplitude: float  # of cos(k·φ + phase) in Z at J = 0
+    normal: list[float]
+    width: float  # the separatrix's full width in J_R, along n
+    frequency: float  # of small librations
+
+
+def _amplitudes(series: Series) -> tuple[Array, Array]:
+    """Return the harmonics of one half space, and their real amplitudes at J = 0."""
+    size = series._ring.space.size
+    parts = [(exponents[(at_zero := ~exponents[:, size:].any(axis=1)), :size], rows[at_zero]) for exponents, rows in (piece.rectangles() for piece in series._pieces.values())]
+    if not parts:
+        return np.zeros((0, size), np.int64), np.zeros(0)
+    harmonics, places = unique_rows(np.concatenate([part[0] for part in parts]))
+    values = np.zeros(len(harmonics), complex)
+    np.add.at(values, places, np.concatenate([part[1] for part in parts]) @ [1, 1j, 0, 0])
+    half = (orientation(harmonics.T) > 0) & (values != 0)
+    return harmonics[half].astype(np.int64), 2 * np.abs(values[half])
+
+
+class Resonances:
+    """The resonant variables of a normal form, and around a point of action space the geometry in them.
+
+    At J_F = 0 and without the harmonics, E_Z ≈ center_energy + (J_R − center)·quadratic_form·(J_R − center)/2.
+    """
+
+    def __init__(self, nf: NormalForm) -> None:
+        require_numerical(nf, "resonances")
+        self._frame = frame = ResonantFrame(nf)
+        self.multiplicity, self.resonances, self.integrals = frame.multiplicity, frame.resonances, frame.integrals
+        self.action_names, self.angle_names = frame.names("J"), frame.names("phi")
+        self.quadratic_form: Array | None = None
+        self.center: Array | None = None
+        self.center_slope: Array | None = None  # the centre moves by center_slope · J_F
+        self.center_energy: float | None = None
+        self.lines: list[ResonantLine] = []
+        if frame.chart.kind == Kind.ACTIONS and self.multiplicity:
+            self._find_geometry()
+
+    @property
+    def expr(self) -> Expr:
+        """Z in the resonant variables."""
+        return self._frame.expr
+
+    def actions(self, points: Any) -> Array:
+        """Return (J_R, J_F) at points in the new variables."""
+        return self._frame.actions(np.asarray(points, dtype=np.float64))
+
+    def angles(self, points: Any) -> Array:
+        """Return (φ_R, φ_F) at points in the new variables."""
+        return self._frame.angles(np.asarray(points, dtype=np.float64))
+
+    def energy(self, points: Any) -> Array:
+        """Return E_Z = Z − Σ (ω·m) J_F at points in the new variables."""
+        return self._frame.energy(np.asarray(points, dtype=np.float64))
+
+    def _find_geometry(self) -> None:
+        frame, count = self._frame, self.multiplicity
+        mean = frame.nf._where(lambda exponents: ~exponents[:, : frame.size].any(axis=1) & (exponents.sum(axis=1) <= 2)).lambdify()
+        points = np.eye(frame.size + 1, 2 * frame.size, -1)
+        gradients = mean.gradient(points)[:, : frame.size]
+        hessian = frame.basis @ (gradients[1:] - gradients[0]) @ frame.basis.T
+        form, slope = hessian[:count, :count], (frame.basis @ gradients[0])[:count]
+        if np.abs(np.linalg.eigvalsh(form)).min() <= 1e-9 * np.abs(hessian).max():
+            return
+        self.quadratic_form, self.center = form, -np.linalg.solve(form, slope)
+        self.center_slope = -np.linalg.solve(form, hessian[:count, count:])
+        self.center_energy = float(mean(points[0]) + slope @ self.center / 2)
+        strongest: dict[tuple[int, ...], tuple[float, int]] = {}
+        for harmonic, amplitude in zip(*_amplitudes(frame.nf.normal_form), strict=True):
+            n = np.rint(harmonic @ np.linalg.inv(frame.basis))[:count].astype(int)
+            multiple = math.gcd(*n)
+            direction = max(tuple((n // multiple).tolist()), tuple((-n // multiple).tolist()))
+            strongest[direction] = max(strongest.get(direction, (0.0, 0)), (float(amplitude), multiple))
+        for direction, (amplitude, multiple) in sorted(strongest.items(), key=lambda item: -item[1][0]):
+            n = multiple * np.array(direction)
+            if (inertia := abs(float(n @ form @ n))) > 1e-9 * np.abs(form).max():
+                width = 4 * math.sqrt(amplitude / inertia) * float(np.linalg.norm(n))
+                harmonic = (n @ np.array(self.resonances)).tolist()
+                self.lines.append(ResonantLine(n.tolist(), harmonic, amplitude, (form @ n).tolist(), width, math.sqrt(amplitude * inertia)))
+
+    def _round_coordinates(self) -> tuple[Array, int] | None:
+        """Return (T, sign) with E_Z − center_energy ≈ sign |y|²/2 for J_R = center + T y, if the form is definite."""
+        if self.quadratic_form is None:
+            return None
+        eigenvalues, vectors = np.linalg.eigh(self.quadratic_form)
+        return (vectors / np.sqrt(np.abs(eigenvalues)), int(np.sign(eigenvalues[0]))) if eigenvalues[0] * eigenvalues[-1] > 0 else None
+
+    def ellipse(self, energy: float, count: int = 200) -> Array:
+        """Return points J_R of the ellipse E_Z = energy at a double resonance; none if there is no such ellipse."""
+        coordinates = self._round_coordinates()
+        if self.multiplicity != 2 or coordinates is None or self.center_energy is None or (energy - self.center_energy) * coordinates[1] < 0:
+            return np.zeros((0, 2))
+        turns = np.linspace(0, 2 * np.pi, count)
+        circle = math.sqrt(2 * abs(energy - self.center_energy)) * np.column_stack([np.cos(turns), np.sin(turns)])
+        return np.asarray(self.center + circle @ coordinates[0].T)
+
+    @functools.cached_property
+    def critical_energy(self) -> float | None:
+        """The E_Z within which the separatrix strips of a double resonance leave no gap on the energy ellipse.
+
+        In the coordinates y the ellipse is a circle, and every strip has the half width 2√amplitude.
+        """
+        coordinates = self._round_coordinates()
+        if self.multiplicity != 2 or coordinates is None or self.center_energy is None or len(self.lines) < 2:
+            return None
+        normals = np.array([line.normal for line in self.lines]) @ coordinates[0]
+        directions = np.arctan2(normals[:, 1], normals[:, 0])
+        half_widths = 2 * np.sqrt([line.amplitude for line in self.lines])
+        # Along each ray from the centre, the strips reach as far as the one that reaches farthest.
+        rays = np.linspace(0, np.pi, 4001)[:, None]
+        reach = (half_widths / np.maximum(np.abs(np.cos(rays - directions)), 1e-300)).max(axis=1).min()
+        return float(self.center_energy + coordinates[1] * reach**2 / 2)
+
+    @functools.cached_property
+    def heuristic_diffusion(self) -> dict[str, Any] | None:
+        """The diffusion coefficient that Efthymiopoulos and Harsoula's heuristics give, with the model's name."""
+        nf = self._frame.nf
+        remainder = nf.remainder_norms.get(nf.steps)
+        if not self.lines or not remainder:
+            return None
+        main = self.lines[0]
+        if self.multiplicity > 1:  # One step of the remainder's size in each libration of the strongest resonance.
+            scale = float(self._frame.chart.field.enclose(self._frame.chart.field.number(self._frame.chart.action_scale)).real)
+            return {"model": "random walk", "value": math.sqrt(scale * main.amplitude / 2) * remainder**2}
+        harmonics, amplitudes = _amplitudes(nf.remainder)
+        ratios = np.abs(harmonics @ self._frame.frequencies) / main.frequency
+        driving = np.flatnonzero(ratios > 1e-9)
+        if not len(driving):
+            return None
+        leading = driving[np.argmax(amplitudes[driving])]
+        log_kick = math.log(amplitudes[leading] / 2 * 8 * math.pi * ratios[leading]) - math.pi * ratios[leading] / 2
+        log_layer = min(log_kick + math.log(ratios[leading] / main.amplitude), 0)
+        period = (math.log(32 * math.e) - log_layer) / main.frequency
+        value = math.exp(2 * log_kick) / (2 * main.frequency**2 * period)
+        return {"model": "Chirikov", "value": value, "driving_harmonic": harmonics[leading].tolist()}
+
+
+def resonances(nf: NormalForm) -> Resonances:
+    """Return the resonant variables and geometry of a normal form."""
+    return Resonances(nf)

@@ -1,0 +1,28 @@
+"""Opens any saved result."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+from lieseries.normalization import storage
+from lieseries.normalization.result import NormalForm
+from lieseries.system.files import PathLike, read_archive
+
+# Imported when they are needed: the dynamics brings in the compiler.
+_RECORDS = {
+    "set of orbits": ("dynamics.orbits", "Orbits"),
+    "FLI map": ("dynamics.fli", "FLIMap"),
+    "section": ("dynamics.sections", "Section"),
+    "diffusion run": ("dynamics.diffusion", "Diffusion"),
+    "sweep": ("studies.sweep", "Sweep"),
+}
+
+
+def load(path: PathLike) -> Any:
+    """Return the result that its `save` method wrote. Nothing in the file is executed."""
+    with read_archive(path, "normal form", *_RECORDS) as content:
+        if content["kind"] == "normal form":
+            return NormalForm(storage.decode(content))
+        module, name = _RECORDS[content["kind"]]
+        return getattr(importlib.import_module(f"lieseries.{module}"), name)._from_content(content)

@@ -1,0 +1,174 @@
+"""The optimal step and remainder over a list of values, with the laws that fit them."""
+
+from __future__ import annotations
+
+import math
+import re
+import time
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lieseries.dynamics.statistics import power_law
+from lieseries.expansion.hamiltonian import Hamiltonian
+from lieseries.expansion.options import OPTION_KEYS, read_options, whole_number
+from lieseries.normalization.normalizer import normalize
+from lieseries.normalization.result import NormalForm
+from lieseries.system.checkpoint import Checkpoint
+from lieseries.system.errors import InputError, LieSeriesWarning, LimitError, suggestion
+from lieseries.system.files import PathLike
+from lieseries.system.progress import progress_bar
+from lieseries.system.records import Record
+from lieseries.system.tasks import workers_of
+
+_DIFFUSION_KEYS = ("orbits", "time", "step", "samples", "seed")
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep(Record):
+    kind = "sweep"
+
+    runs: list[dict[str, Any]]
+    laws: dict[str, dict[str, Any]]  # power laws, each with "y" and "x", its exponent and its intercept in log₁₀
+    seconds: float
+
+
+def _next_order(nf: NormalForm) -> int:
+    """Guess the order that brackets the minimum: the log of the ratio of successive norms is about linear in log r."""
+    steps = np.array([r for r in nf.remainder_norms if nf.order / 2 <= r <= nf.order - 3 and r >= 2 and nf.remainder_norms[r] > 0])
+    guess = 0.0
+    if len(steps) >= 3:
+        slope, intercept = np.polyfit(np.log(steps - 1), [math.log(nf.remainder_norms[r] / nf.remainder_norms[r - 2]) for r in steps], 1)
+        guess = math.exp(min(-intercept / slope, 10)) if slope > 0 else math.inf
+    return int(min(max(guess + 5, nf.order + 2), 1.5 * nf.order + 2))
+
+
+def _run(task: dict[str, Any], max_order: int | None, ensemble: dict[str, Any] | None, stem: str | None) -> dict[str, Any]:
+    hamiltonian, options, started = Hamiltonian(**task["hamiltonian"]), task["options"], time.perf_counter()
+
+    def path(name: str) -> str | None:
+        return stem and f"{stem}.{name}"
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LieSeriesWarning)  # They travel in the result.
+        nf, notes = normalize(hamiltonian, **options, checkpoint=path(f"order{options['order']}")), []
+        while nf.optimal_step is None and max_order is not None and nf.order < max_order and nf.remainder_norms[nf.steps] > 0:
+            order = min(_next_order(nf), max_order)
+            try:
+                nf = normalize(hamiltonian, **options | {"order": order}, checkpoint=path(f"order{order}"))
+            except LimitError as error:
+                notes.append(f"the order stays at {nf.order}: {error}")
+                break
+        run = {
+            "parameters": task["parameters"],
+            "optimal_step": nf.optimal_step,
+            "optimal_remainder": None if nf.optimal_step is None else nf.remainder_norms[nf.optimal_step],
+            "order": nf.order,
+            "fourier_step": nf.fourier_step,
+            "remainder_norms": {str(step): norm for step, norm in nf.remainder_norms.items()},
+            "warnings": nf.warnings + notes,
+        }
+        if ensemble is not None:
+            from lieseries.dynamics.diffusion import diffusion
+
+            result = diffusion(nf, **ensemble, checkpoint=path("ensemble"))
+            run |= {"diffusion": result.diffusion, "energy_error": result.energy_error, "warnings": nf.warnings + notes + result.warnings}
+    return run | {"seconds": time.perf_counter() - started}
+
+
+def _tasks(hamiltonian: Hamiltonian, vary: Mapping[str, Iterable[Any]], options: dict[str, Any]) -> list[dict[str, Any]]:
+    if not isinstance(vary, Mapping) or not vary or any(isinstance(v, str) or not isinstance(v, Iterable) for v in vary.values()):
+        raise InputError('`vary` must map a parameter or an option to a list of values, as in {"eps": [0.02, 0.01]}.')
+    lists = {str(name): list(values) for name, values in vary.items()}
+    if len({len(values) for values in lists.values()}) > 1 or not all(lists.values()):
+        raise InputError("the lists in `vary` change together, so they must have the same length, and at least one value.")
+    parameters = [*hamiltonian.parameters, *hamiltonian.symbols]
+    for name in lists:
+        if name not in (*parameters, *OPTION_KEYS):
+            raise InputError(f"cannot vary '{name}': it is neither a parameter nor an option.{suggestion(name, [*parameters, *OPTION_KEYS])}")
+    tasks = []
+    for row in zip(*lists.values(), strict=True):
+        values = dict(zip(lists, row, strict=True))
+        varied = hamiltonian.with_parameters(**{name: value for name, value in values.items() if name in parameters})
+        checked = read_options(varied, **options | {name: value for name, value in values.items() if name not in parameters})
+        if checked.radius is None or checked.order < 2:
+            raise InputError("a sweep compares remainders, so the problem needs a `radius` and an `order` of at least 2.")
+        shown = {name: _plain(varied, value) for name, value in values.items()}
+        tasks.append({"parameters": shown, "hamiltonian": varied._encode(), "options": checked.encode() | {"steps": "optimal"}})
+    return tasks
+
+
+def _plain(hamiltonian: Hamiltonian, value: Any) -> Any:
+    """Return a varied value as a JSON number where it is one."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(hamiltonian, entry) for entry in value]
+    try:
+        number = hamiltonian._read(value, "`vary`")
+    except InputError:
+        return str(value)
+    return str(value) if number.free_symbols else int(number) if number.is_Integer else float(number)
+
+
+def fit_laws(runs: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """Return the power laws of the runs whose minimum is bracketed."""
+    runs = [run for run in runs if run["optimal_step"] is not None]
+    if not runs:
+        return {}
+    name = next(iter(runs[0]["parameters"]))
+    remainders = np.array([run["optimal_remainder"] for run in runs])
+    fits = {}
+    if all(isinstance(run["parameters"][name], int | float) for run in runs):
+        x = np.array([run["parameters"][name] for run in runs], dtype=float)
+        fits["optimal_step"] = "optimal_step", name, power_law(x, np.array([run["optimal_step"] for run in runs], dtype=float))
+        with np.errstate(divide="ignore"):
+            fits["optimal_remainder"] = "-ln(optimal_remainder)", name, power_law(x, -np.log(remainders))
+    for quantity in ("E_Z", "J_F"):
+        values = np.array([run.get("diffusion", {}).get(quantity, {}).get("value", 0.0) for run in runs])
+        fits[f"D_{quantity}"] = f"D({quantity})", "optimal_remainder", power_law(remainders, values)
+    return {key: {"y": y, "x": x_name, **fit} for key, (y, x_name, fit) in fits.items() if fit}
+
+
+def sweep(
+    hamiltonian: Hamiltonian,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    max_order: int | None = None,
+    diffusion: Mapping[str, Any] | None = None,
+    progress: bool = False,
+    checkpoint: PathLike | None = None,
+    cluster: Any = None,
+    **options: Any,
+) -> Sweep:
+    """Normalize to the optimal step for each value in `vary`. Several lists change together.
+
+    With `max_order`, the order rises up to that until the minimum is bracketed. `diffusion` holds arguments of
+    `ls.diffusion`, such as {"orbits": 100, "time": 1e7}, and adds D to each run. The other options are `normalize`'s.
+    """
+    started = time.perf_counter()
+    tasks = _tasks(hamiltonian, vary, options)
+    max_order = None if max_order is None else whole_number(max_order, "max_order", 2, 10**9)
+    ensemble = None if diffusion is None else dict(diffusion)
+    if unknown := set(ensemble or ()) - set(_DIFFUSION_KEYS):
+        raise InputError(f"`diffusion` takes {', '.join(_DIFFUSION_KEYS)}, not {', '.join(map(str, unknown))}.")
+    work = {"task": "sweep", "vary": [task["parameters"] for task in tasks], "problems": tasks, "max_order": max_order, "diffusion": ensemble}
+    store = Checkpoint(checkpoint, lambda: work)
+    runs = store.restore(lambda state: {int(index): dict(run) for index, run in state.items()}) or {}
+    store.save(lambda: runs, force=True)
+    # A run on this machine keeps checkpoints of its own beside the sweep's, until it has ended.
+    stems = [None if checkpoint is None or cluster is not None else f"{checkpoint}.run{index}" for index in range(len(tasks))]
+    pending = {index: (task, max_order, ensemble, stems[index]) for index, task in enumerate(tasks) if index not in runs}
+    with workers_of(cluster) as workers, progress_bar(progress, "sweep") as report:
+        for index, run in workers.run(_run, pending):
+            runs[index] = run
+            store.save(lambda: runs, force=True)
+            if stem := stems[index]:
+                for own in Path(stem).parent.iterdir():
+                    if re.fullmatch(re.escape(Path(stem).name) + r"\.(order\d+|ensemble)", own.name):
+                        own.unlink()
+            report(len(runs) / len(tasks))
+    ordered = [runs[index] for index in range(len(tasks))]
+    return Sweep(ordered, fit_laws(ordered), time.perf_counter() - started)
