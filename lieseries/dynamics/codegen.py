@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -14,16 +15,16 @@ from llvmlite import ir
 from numba.core.compiler_lock import global_compiler_lock
 
 from lieseries.series.balls import precision
-from lieseries.series.trees import Evaluator, Expr
+from lieseries.series.trees import Evaluator, Expr, subexpressions
 from lieseries.system.compiled import broadcast, call_intrinsic
 
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 _TWO_PI_LOW = 2.4492935982947064e-16  # 2π − float(2π)
 _ENGINES: list[Any] = []  # Machine code lives as long as its engine.
 
-# A stage sets each target row to its expression, all at once. These symbols stand for the call's two coefficients.
+# A stage sets each target row to its expression, all at once. These symbols stand for the call's three coefficients.
 Stage = Sequence[tuple[int, Expr]]
-COEFFICIENTS = se.Symbol(" first"), se.Symbol(" second")
+COEFFICIENTS = se.Symbol(" drift"), se.Symbol(" kick"), se.Symbol(" correction")
 
 
 @functools.cache
@@ -37,9 +38,11 @@ def _wave_polynomials() -> tuple[list[float], list[float]]:
 
 
 class _Emitter(Evaluator):
-    def __init__(self, builder: Any, lanes: int, values: dict[Expr, Any], wrapped: Collection[Any]) -> None:
+    def __init__(self, builder: Any, lanes: int, values: dict[Expr, Any], wrapped: Collection[Any], stage: Stage) -> None:
         super().__init__(values)
         self.builder, self.lanes = builder, lanes
+        products = {node for _, expr in stage for node in subexpressions(expr) if node.is_Mul}
+        self.uses = Counter(factor for node in products for factor in node.args)
         self.reduced = {value: value for value in wrapped}
 
     def constant(self, value: float) -> Any:
@@ -48,15 +51,10 @@ class _Emitter(Evaluator):
     def visit(self, expr: Expr, depth: int) -> Any:
         if not expr.free_symbols:
             return self.constant(float(expr))
-        if expr.is_Mul:  # One division serves all the denominators.
-            below = [self(1 / factor, depth) for factor in expr.args if _is_denominator(factor)]
-            if below:
-                above = se.Mul(*[factor for factor in expr.args if not _is_denominator(factor)])
-                return self.multiply([self(above, depth), self.reciprocal(self.multiply(below))])
+        if expr.is_Mul:  # Factors that many products share go first, so that LLVM finds their product repeated.
+            ordered = sorted(expr.args, key=lambda factor: (-self.uses[factor], str(factor)))
+            return self.multiply([self(factor, depth) for factor in ordered])
         return super().visit(expr, depth)
-
-    def reciprocal(self, value: Any) -> Any:
-        return self.builder.fdiv(self.constant(1.0), value)
 
     def add(self, terms: list[Any]) -> Any:
         return functools.reduce(lambda a, b: self.builder.fadd(a, b, flags=["contract"]), terms)
@@ -68,10 +66,10 @@ class _Emitter(Evaluator):
         if int(exponent.q) > 2:
             return self.general_power(base, self.constant(float(exponent)))
         root = base if exponent.is_Integer else call_intrinsic(self.builder, "sqrt", base)
-        result = root
+        result = root = root if exponent > 0 else self.builder.fdiv(self.constant(1.0), root)
         for bit in bin(abs(int(exponent.p)))[3:]:
             result = self.multiply([result, result, root] if bit == "1" else [result, result])
-        return result if exponent > 0 else self.reciprocal(result)
+        return result
 
     def wrap(self, angle: Any) -> Any:
         """Return the angle in [−π, π]."""
@@ -96,23 +94,19 @@ class _Emitter(Evaluator):
         return argument
 
 
-def _is_denominator(factor: Expr) -> bool:
-    return bool(factor.is_Pow and factor.args[1].is_Number and factor.args[1] < 0 and factor.free_symbols)
-
-
 def compile_stages(variables: Sequence[Expr], stages: Sequence[Stage], lanes: int, in_place: bool, angles: Collection[int] = ()) -> int:
-    """Return the address of f(state, other, blocks, unused), for state[block, variable, lane].
+    """Return the address of f(state, other, blocks, first), for state[block, variable, lane].
 
-    In place, the stages update the state in turn, `other` holds the coefficients, and the rows `angles` stay in
+    In place, the stages update the state in turn, `other` holds the coefficients from `first` on, and the rows `angles` stay in
     [−π, π]. Otherwise the one stage writes to `other`.
     """
     module = ir.Module()
     pointer, vector = _DOUBLE.as_pointer(), ir.VectorType(_DOUBLE, lanes)
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [pointer, pointer, _INTEGER, _INTEGER]), "stages")
-    state, other, blocks, _ = function.args
+    state, other, blocks, first = function.args
     entry, body, end = (function.append_basic_block() for _ in range(3))
     builder = ir.IRBuilder(entry)
-    values = {x: broadcast(builder, builder.load(builder.gep(other, [_INTEGER(i)])), lanes) for i, x in enumerate(COEFFICIENTS)}
+    values = {x: broadcast(builder, builder.load(builder.gep(other, [builder.add(first, _INTEGER(i))])), lanes) for i, x in enumerate(COEFFICIENTS)}
     builder.branch(body)
     builder.position_at_end(body)
     block = builder.phi(_INTEGER)
@@ -123,7 +117,7 @@ def compile_stages(variables: Sequence[Expr], stages: Sequence[Stage], lanes: in
 
     values |= {symbol: builder.load(address(state, row), align=8) for row, symbol in enumerate(variables)}
     for stage in stages:
-        emitter = _Emitter(builder, lanes, values, [values[variables[row]] for row in angles])
+        emitter = _Emitter(builder, lanes, values, [values[variables[row]] for row in angles], stage)
         results = [(row, emitter.wrap(emitter(expr)) if row in angles else emitter(expr)) for row, expr in stage]
         for row, result in results:
             builder.store(result, address(state if in_place else other, row), align=8)

@@ -26,7 +26,7 @@ from lieseries.system.tasks import workers_of
 
 Array = np.ndarray
 _ORBITS_PER_TASK = 2048
-_STEPS_PER_RESCALING = 200
+_STEPS_PER_RESCALING = 1000
 _COARSE = 48  # The transformation is smooth, so it is computed on this grid and interpolated.
 
 

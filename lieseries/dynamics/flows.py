@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import symengine as se
 
 from lieseries.dynamics import steppers
 from lieseries.dynamics.codegen import COEFFICIENTS, compile_stages
+from lieseries.dynamics.schedules import general_schedule, quadratic_schedule
 from lieseries.expansion.hamiltonian import Hamiltonian, symbols_of
 from lieseries.series.functions import SeriesFunction, symbol_values, symplectic_pairing
 from lieseries.series.tables import LANES, RealTerms
@@ -39,6 +40,7 @@ class Flow:
         self._energy = energy
         self.field: steppers.Field
         self.address = 0
+        self.schedule = general_schedule
 
     def energy(self, states: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -55,7 +57,7 @@ class Flow:
         for done in range(0, steps, chunk):
             count = min(chunk, steps - done)
             if self.method == "splitting":
-                task = functools.partial(steppers.split_steps, self.address, blocks, steppers.splitting_schedule(float(step)), count)
+                task = functools.partial(steppers.split_steps, self.address, blocks, self.schedule(float(step)), count)
             else:
                 sizes = np.pad(np.broadcast_to(step, len(states)).astype(np.float64), (0, padding), mode="edge")
                 task = functools.partial(steppers.gauss_steps, self.field, steppers.gauss_tableau(), blocks, sizes, count)
@@ -77,11 +79,11 @@ class Flow:
                 drift = (self.advance(trial, step, 2) - self.advance(trial, step / 2, 4))[:, : self.width]
                 drift[:, self.angles] = np.sin(drift[:, self.angles] / 2) * scale
                 errors, current = np.where(np.abs(drift).max(axis=1) < 1e-5 * scale, 0.0, np.inf), trial
-                for _ in range(40):
+                for _ in range(150 if self.method == "splitting" else 30):
                     # A few orbits may escape or collide, and then no step would do.
-                    if not np.mean(errors <= tolerance) > 0.9:
+                    if not np.mean(errors <= tolerance / 2) > 0.9:
                         break
-                    current = self.advance(current, step, 7)
+                    current = self.advance(current, step, 37 if self.method == "splitting" else 7)
                     errors = np.maximum(errors, np.where(self._has_left(current, scale), 0, np.abs(self.energy(current) - initial)))
                 else:
                     return float(step)
@@ -107,23 +109,35 @@ def _expression_flow(expr: Expr, names: tuple[str, ...], angle_count: int, varia
     flow = Flow(angle_count, len(point) // 2, variational, energy)
     rates = [int(sign) * expr.diff(point[partner]) for sign, partner in zip(flow.sign, flow.partner, strict=True)]
     variables = point + [se.Symbol(f" d{name}") for name in names if variational]
-    rates += [se.Add(*[rate.diff(x) * dx for x, dx in zip(point, variables[len(point) :], strict=True)]) for rate in rates if variational]
-    is_coordinate = np.tile(flow.sign > 0, 1 + variational)
-    splits = _split(expr, *({x for x, sign in zip(point, flow.sign, strict=True) if sign == side} for side in (-1, 1)))
+    coordinates, momenta = ([row for row, sign in enumerate(flow.sign) if sign == side] for side in (1, -1))
+
+    def along(function: Expr, rows: Iterable[int], direction: Mapping[int, Expr]) -> Expr:
+        return se.Add(*[function.diff(point[row]) * direction[row] for row in rows])
+
+    def with_tangents(changes: dict[int, Expr]) -> dict[int, Expr]:
+        tangent = dict(enumerate(variables[len(point) :]))
+        return changes | {row + len(point): along(change, tangent, tangent) for row, change in changes.items() if variational}
+
+    splits = _split(expr, {point[row] for row in momenta}, {point[row] for row in coordinates})
     if method == "splitting" and not splits:
         raise InputError('this Hamiltonian is not a sum A(momenta) + B(coordinates), so it does not split: use method = "gauss".')
     if splits and method != "gauss":
-        stages = [
-            [(row, x + coefficient * rate) for row, (x, rate) in enumerate(zip(variables, rates, strict=True)) if is_coordinate[row] == side and rate != 0]
-            for side, coefficient in zip((True, False), COEFFICIENTS, strict=True)
-        ]
+        drift, kick, correction = COEFFICIENTS
+        kicks = {row: kick * rates[row] for row in momenta}
+        if not any(rates[row].diff(point[other]).free_symbols for row in coordinates for other in momenta):
+            # −∇(∇B·A″∇B) is −2 times the derivative of the force along A″ × force.
+            bent = {row: along(rates[row], momenta, dict(enumerate(rates))) for row in coordinates}
+            kicks = {row: kicks[row] - 2 * correction * along(rates[row], coordinates, bent) for row in momenta}
+            flow.schedule = quadratic_schedule
+        changes = map(with_tangents, ({row: drift * rates[row] for row in coordinates}, kicks))
+        stages = [[(row, variables[row] + change) for row, change in stage.items() if change != 0] for stage in changes]
         flow.method, flow.lanes = "splitting", _SPLITTING_LANES
         flow.address = compile_stages(variables, stages, flow.lanes, True, flow.angles.tolist())
     else:
-        flow.address = compile_stages(variables, [list(enumerate(rates))], LANES, False)
+        flow.address = compile_stages(variables, [list(with_tangents(dict(enumerate(rates))).items())], LANES, False)
         nothing = np.zeros((0, 2), np.int16)
         table = RealTerms(nothing, nothing, np.zeros(0, np.int64), np.zeros(0)).table()
-        flow.field = steppers.Field(flow.address, table, np.arange(len(rates)), np.ones(len(rates)), flow.angles)
+        flow.field = steppers.Field(flow.address, table, np.arange(len(variables)), np.ones(len(variables)), flow.angles)
     return flow
 
 

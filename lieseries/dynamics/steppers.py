@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lieseries.dynamics.schedules import Schedule
 from lieseries.series.tables import LANES, Table, evaluate_block, load, new_work, splat
 from lieseries.system.compiled import call_address, fma, kernel, store
 
@@ -16,28 +17,17 @@ _BLOCKS_AT_ONCE = 16  # enough independent work to fill the processor's pipeline
 _STAGES = 4
 _MAX_ITERATIONS = 40
 
-# ABA(10,6,4) of Blanes, Casas, Farrés, Laskar, Makazaga and Murua (2013), as REBOUND tabulates it. For H = A + εB its
-# error is O(εh¹⁰ + ε²h⁶ + ε³h⁴).
-_DRIFTS = (0.03809449742241219546, 0.14529871611691374929, 0.20762769572554125072, 0.43590970365152615922, -0.65386122583278670938)
-_KICKS = (0.09585888083707521061, 0.20444615314299878068, 0.21707034797899110171, -0.01737538195906509301)
-
-
-def splitting_schedule(step: float) -> Array:
-    """Return rows (drift, kick): the eight of a first step, the one that replaces row 0 later on, and the last drift."""
-    drifts, kicks = _DRIFTS + _DRIFTS[-2:0:-1], _KICKS + _KICKS[::-1]
-    return step * np.array([*zip(drifts, kicks, strict=True), (2 * drifts[0], kicks[0]), (drifts[0], 0.0)])
-
 
 @kernel
-def split_steps(address: int, state: Array, schedule: Array, steps: int, share: int, shares: int) -> None:
+def split_steps(address: int, state: Array, schedule: Schedule, steps: int, share: int, shares: int) -> None:
     start, stop = len(state) * share // shares, len(state) * (share + 1) // shares
     for first in range(start, stop, _BLOCKS_AT_ONCE):
         blocks = min(_BLOCKS_AT_ONCE, stop - first)
         part = state[first : first + blocks]
-        for step in range(steps):
-            for stage in range(8):
-                call_address(address, part, schedule[8 if step and not stage else stage], blocks, 0)
-        call_address(address, part, schedule[9], blocks, 0)
+        for rows, repeats in ((schedule.opening, 1), (schedule.step, steps), (schedule.closing, 1)):
+            for _ in range(repeats):
+                for row in range(len(rows)):
+                    call_address(address, part, rows, blocks, 3 * row)
 
 
 class Field(NamedTuple):

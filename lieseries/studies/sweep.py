@@ -75,12 +75,12 @@ def _run(task: dict[str, Any], max_order: int | None, ensemble: dict[str, Any] |
         if ensemble is not None:
             from lieseries.dynamics.diffusion import diffusion
 
-            result = diffusion(nf, **ensemble, checkpoint=path("ensemble"))
+            result = diffusion(nf, **ensemble | task["ensemble"], checkpoint=path("ensemble"))
             run |= {"diffusion": result.diffusion, "energy_error": result.energy_error, "warnings": nf.warnings + notes + result.warnings}
     return run | {"seconds": time.perf_counter() - started}
 
 
-def _tasks(hamiltonian: Hamiltonian, vary: Mapping[str, Iterable[Any]], options: dict[str, Any]) -> list[dict[str, Any]]:
+def _tasks(hamiltonian: Hamiltonian, vary: Mapping[str, Iterable[Any]], options: dict[str, Any], ensemble_keys: tuple[str, ...]) -> list[dict[str, Any]]:
     if not isinstance(vary, Mapping) or not vary or any(isinstance(v, str) or not isinstance(v, Iterable) for v in vary.values()):
         raise InputError('`vary` must map a parameter or an option to a list of values, as in {"eps": [0.02, 0.01]}.')
     lists = {str(name): list(values) for name, values in vary.items()}
@@ -88,17 +88,18 @@ def _tasks(hamiltonian: Hamiltonian, vary: Mapping[str, Iterable[Any]], options:
         raise InputError("the lists in `vary` change together, so they must have the same length, and at least one value.")
     parameters = [*hamiltonian.parameters, *hamiltonian.symbols]
     for name in lists:
-        if name not in (*parameters, *OPTION_KEYS):
+        if name not in (*parameters, *OPTION_KEYS, *ensemble_keys):
             raise InputError(f"cannot vary '{name}': it is neither a parameter nor an option.{suggestion(name, [*parameters, *OPTION_KEYS])}")
     tasks = []
     for row in zip(*lists.values(), strict=True):
         values = dict(zip(lists, row, strict=True))
         varied = hamiltonian.with_parameters(**{name: value for name, value in values.items() if name in parameters})
-        checked = read_options(varied, **options | {name: value for name, value in values.items() if name not in parameters})
+        checked = read_options(varied, **options | {name: value for name, value in values.items() if name in OPTION_KEYS and name not in parameters})
         if checked.radius is None or checked.order < 2:
             raise InputError("a sweep compares remainders, so the problem needs a `radius` and an `order` of at least 2.")
         shown = {name: _plain(varied, value) for name, value in values.items()}
-        tasks.append({"parameters": shown, "hamiltonian": varied._encode(), "options": checked.encode() | {"steps": "optimal"}})
+        ensemble = {name: shown[name] for name in ensemble_keys if name in shown and name not in parameters}
+        tasks.append({"parameters": shown, "ensemble": ensemble, "hamiltonian": varied._encode(), "options": checked.encode() | {"steps": "optimal"}})
     return tasks
 
 
@@ -145,11 +146,13 @@ def sweep(
 ) -> Sweep:
     """Normalize to the optimal step for each value in `vary`. Several lists change together.
 
+    A key of `vary` is a parameter, an option, or an argument of `diffusion`.
+
     With `max_order`, the order rises up to that until the minimum is bracketed. `diffusion` holds arguments of
     `ls.diffusion`, such as {"orbits": 100, "time": 1e7}, and adds D to each run. The other options are `normalize`'s.
     """
     started = time.perf_counter()
-    tasks = _tasks(hamiltonian, vary, options)
+    tasks = _tasks(hamiltonian, vary, options, () if diffusion is None else _DIFFUSION_KEYS)
     max_order = None if max_order is None else whole_number(max_order, "max_order", 2, 10**9)
     ensemble = None if diffusion is None else dict(diffusion)
     if unknown := set(ensemble or ()) - set(_DIFFUSION_KEYS):
