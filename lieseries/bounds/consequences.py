@@ -46,7 +46,10 @@ def slopes(widened: History, steps: int, radius: float) -> Slopes:
         tail = widened.tail(steps, np.array([upper(arb(radius) * growth)] * 2 + [growth]))
         table, point = widened.remainder(steps), np.array([radius, radius, 1.0])
         harmonic = (arb(majorants.value(table, np.array([radius, radius, growth]))) + tail.total) * cauchy
-        degrees = [arb(radius) * majorants.value(majorants.derivative(table, axis), point) + tail.total * cauchy for axis in (0, 1)]
+        degrees = [
+            arb(radius) * majorants.value(majorants.derivative(table, axis), point) + tail.total * cauchy
+            for axis in (0, 1)
+        ]
         return Slopes(harmonic, degrees[0], degrees[1], tail)
 
 
@@ -63,7 +66,11 @@ def displacement(history: History, tail: Tail, radius: float) -> dict[str, Bound
         if chart.active_pairs:
             result["actions"] = Bound(upper(arb(reach[0]) - radius))
         if len(chart.active_pairs) < chart.space.angle_count:
-            moves = [arb(majorants.value(table, tail.points[r - 1])) * size for r, (table, size) in history.generators.items() if r in tail.points]
+            moves = [
+                arb(majorants.value(table, tail.points[r - 1])) * size
+                for r, (table, size) in history.generators.items()
+                if r in tail.points
+            ]
             result["dummy_actions"] = Bound(upper(sum(moves, arb(0))))
         if chart.angles:
             result["angles"] = Bound(upper(arb(reach[2]).log()))
@@ -80,11 +87,17 @@ def _commutes(nf: NormalForm, vector: Sequence[int]) -> bool:
 
 
 def _combination(weights: Sequence[fmpq], names: Sequence[str]) -> str:
-    terms = [f"{'-' if c < 0 else '+'} {'' if abs(c) == 1 else f'{abs(c)} '}{name}" for c, name in zip(weights, names, strict=True) if c]
+    terms = [
+        f"{'-' if c < 0 else '+'} {'' if abs(c) == 1 else f'({abs(c)}) '}{name}"
+        for c, name in zip(weights, names, strict=True)
+        if c
+    ]
     return " ".join(terms).removeprefix("+ ")
 
 
-def drift_rates(nf: NormalForm, history: History, radius: float, found: Slopes) -> tuple[dict[str, Bound], dict[str, str]]:
+def drift_rates(
+    nf: NormalForm, history: History, radius: float, found: Slopes
+) -> tuple[dict[str, Bound], dict[str, str]]:
     """Return bounds on |d/dt| of each J_F and of E_Z, and their definitions."""
     chart, vectors = nf._chart, fast_vectors(nf._chart, nf.multiplicity)
     if not all(_commutes(nf, vector) for vector in vectors):
@@ -93,21 +106,34 @@ def drift_rates(nf: NormalForm, history: History, radius: float, found: Slopes) 
     names = [f"J_F{index + 1 if index else ''}" for index in range(len(vectors))]
     definitions = {name: _combination(dual, nf.actions) for name, dual in zip(names, duals, strict=True)}
     with precision(chart.field.bits):
-        rates = {name: _linear_rate(chart, [arb(c) for c in dual], found) for name, dual in zip(names, duals, strict=True)}
+        rates = {
+            name: _linear_rate(chart, [arb(c) for c in dual], found) for name, dual in zip(names, duals, strict=True)
+        }
         if len(vectors) < chart.space.size:
             omega = [frequency.real for frequency in chart.frequencies]
             fast = [sum(w * m for w, m in zip(omega, vector, strict=True)) for vector in vectors]
-            detuning = [w - sum((rate * dual[j] for rate, dual in zip(fast, duals, strict=True)), arb(0)) for j, w in enumerate(omega)]
+            detuning = [
+                w - sum((rate * dual[j] for rate, dual in zip(fast, duals, strict=True)), arb(0))
+                for j, w in enumerate(omega)
+            ]
             slow, point = history.normal_form(nf.steps), np.array([radius, radius, 1.0])
-            by_action, by_mode, by_angle = (arb(majorants.value(majorants.derivative(slow, axis), point)) for axis in range(3))
-            coupling = by_action * found.harmonic + (by_angle * found.action_degree + 2 * by_mode * found.mode_degree) / radius
+            by_action, by_mode, by_angle = (
+                arb(majorants.value(majorants.derivative(slow, axis), point)) for axis in range(3)
+            )
+            coupling = (
+                by_action * found.harmonic + (by_angle * found.action_degree + 2 * by_mode * found.mode_degree) / radius
+            )
             rates["E_Z"] = coupling + _linear_rate(chart, detuning, found)
-            definitions["E_Z"] = " - ".join(["Z", *(f"(omega.{vector}) {name}" for vector, name in zip(vectors, names, strict=True))])
+            definitions["E_Z"] = " - ".join(
+                ["Z", *(f"(omega.{vector}) {name}" for vector, name in zip(vectors, names, strict=True))]
+            )
         return {name: Bound(upper(rate)) for name, rate in rates.items()}, definitions
 
 
 def confining_integrals(chart: Chart) -> list[list[Fraction]] | None:
-    """Return for each mode j an integral Σ c_i I_i of Z with c ≥ 0 and c_j = 1, if the equilibrium is elliptic and has them."""
+    """Return for each mode j an integral Σ c_i I_i of Z with c ≥ 0 and c_j = 1, if the equilibrium is elliptic and has
+    them.
+    """
     from scipy.optimize import linprog
 
     count, size = chart.space.angle_count, len(chart.modes)
@@ -117,7 +143,9 @@ def confining_integrals(chart: Chart) -> list[list[Fraction]] | None:
     for j in range(size):
         weights = [Fraction(int(i == j)) for i in range(size)]
         if any(vector[j] for vector in resonances):
-            solution = linprog(np.ones(size), A_eq=np.array([*resonances, weights], dtype=float), b_eq=[0] * len(resonances) + [1])
+            solution = linprog(
+                np.ones(size), A_eq=np.array([*resonances, weights], dtype=float), b_eq=[0] * len(resonances) + [1]
+            )
             if not solution.success:
                 return None
             weights = [Fraction(max(c, 0)).limit_denominator(10**6) for c in solution.x]
@@ -128,15 +156,23 @@ def confining_integrals(chart: Chart) -> list[list[Fraction]] | None:
     return integrals
 
 
-def stability_time(history: History, steps: int, radius: arb, initial: arb, integrals: list[list[Fraction]], mode_degree: arb) -> float:
+def stability_time(
+    history: History, steps: int, radius: arb, initial: arb, integrals: list[list[Fraction]], mode_degree: arb
+) -> float:
     """Return a time for which orbits from the polydisc `initial` stay in the polydisc `radius`; 0 if none is proved."""
     point = np.array([upper(radius), upper(radius), 1.0])
     with precision(_BITS):
-        moves = sum((arb(majorants.value(field[1], point)) for step, field in history.fields.items() if step <= steps), arb(0))
+        moves = sum(
+            (arb(majorants.value(field[1], point)) for step, field in history.fields.items() if step <= steps), arb(0)
+        )
         outer, inner, times = radius - moves, initial + moves, []
         for weights in integrals:
             room = (outer * outer - fmpq(*sum(weights, Fraction(0)).as_integer_ratio()) * inner * inner) / 2
             if not (outer > 0 and room > 0):
                 return 0.0
-            times.append(lower(room / (arb(upper(mode_degree)) * fmpq(*max(weights).as_integer_ratio()))) if upper(mode_degree) else math.inf)
+            times.append(
+                lower(room / (arb(upper(mode_degree)) * fmpq(*max(weights).as_integer_ratio())))
+                if upper(mode_degree)
+                else math.inf
+            )
     return min(max(min(times), 0.0), 1e300)

@@ -53,7 +53,9 @@ class ExpansionTail:
     def __init__(self, chart: Chart) -> None:
         self.chart, self.expr = chart, _unfinished_part(chart)
         self.dimension = sum(angle in self.expr.free_symbols for angle in chart.angles)
-        self.tables = {symbol: piece.majorant(Weights(saddle_discs=False)) for symbol, (_, _, piece) in chart.displacements.items()}
+        self.tables = {
+            symbol: piece.majorant(Weights(saddle_discs=False)) for symbol, (_, _, piece) in chart.displacements.items()
+        }
 
     def _at(self, point: Array, least_width: float, width: float, log_scale: float) -> float:
         """Cauchy's estimate in the book-keeping parameter λ = exp(log_scale)."""
@@ -68,7 +70,12 @@ class ExpansionTail:
                 discs[symbol] = Disc(chart.field.number(center), scale**weight * value(self.tables[symbol], point))
             size = supremum(self.expr, chart.angles, width, discs, budget=400)
             harmonics = shell_sum(self.dimension, gap, 0) if self.dimension else 1
-            return upper(size * harmonics / scale ** (chart.options.order + 1 + chart.kind) / chart.field.number(chart.action_scale).real)
+            return upper(
+                size
+                * harmonics
+                / scale ** (chart.options.order + 1 + chart.kind)
+                / chart.field.number(chart.action_scale).real
+            )
 
     def bound(self, point: Array, other_width: float) -> float:
         """Return a bound on the norm at `point` of all orders of h past the last; infinity if none is found."""
@@ -79,7 +86,11 @@ class ExpansionTail:
             least_width = max(upper(arb(point[2]).log()), other_width)
         widths = [0.0]
         if self.dimension:
-            widths = [share * chart.strip_width for share in _WIDTH_SHARES] if chart.strip_width < 8 else [least_width + w for w in _ENTIRE_WIDTHS]
+            widths = (
+                [share * chart.strip_width for share in _WIDTH_SHARES]
+                if chart.strip_width < 8
+                else [least_width + w for w in _ENTIRE_WIDTHS]
+            )
         best = math.inf
         for width in widths:
             top = _LARGEST_LOG_SCALE

@@ -51,9 +51,11 @@ def times_variable(table: Array, axis: int) -> Array:
 
 def _product(sparse: Array, other: Array) -> Array:
     result = np.zeros(np.add(sparse.shape, other.shape) - 1)
-    places = np.argwhere(sparse) if other.any() else []
+    places = np.argwhere((sparse != 0) & other.any())
     for place in places:
-        result[tuple(slice(start, start + length) for start, length in zip(place, other.shape, strict=True))] += sparse[tuple(place)] * other
+        result[tuple(slice(start, start + length) for start, length in zip(place, other.shape, strict=True))] += (
+            sparse[tuple(place)] * other
+        )
     return np.asarray(rounded_up(result, len(places) + 1))
 
 
@@ -97,4 +99,9 @@ def lie_remainder(first_term: Array, power: int, path: Sequence[Array]) -> float
     """Bound Σ_{j ≥ power} L̄^j f̄ / j! from its first term, by Taylor's integral remainder along the flow."""
     count = len(path)
     weights = [((count - i) ** power - (count - i - 1) ** power) / count**power + _TINY for i in range(count)]
-    return float(rounded_up(sum(weight * value(first_term, point) for weight, point in zip(weights, path, strict=True)) + _TINY, count + 4))
+    return float(
+        rounded_up(
+            sum(weight * value(first_term, point) for weight, point in zip(weights, path, strict=True)) + _TINY,
+            count + 4,
+        )
+    )

@@ -30,7 +30,11 @@ def generator_field(generator: Piece, weights: Weights) -> majorants.Field:
         if column % space.size >= space.angle_count
     ]
     modes = np.max(by_variable, axis=0)[:, 1:] if by_variable and table.shape[1] > 1 else np.zeros((1, 1, 1))
-    return majorants.times_variable(majorants.derivative(table, 2), 2), modes, majorants.times_variable(majorants.derivative(table, 0), 2)
+    return (
+        majorants.times_variable(majorants.derivative(table, 2), 2),
+        modes,
+        majorants.times_variable(majorants.derivative(table, 0), 2),
+    )
 
 
 @dataclass(frozen=True)
@@ -60,11 +64,20 @@ class History:
 
     def record(self, run: Run) -> None:
         settled = self.hamiltonians[-1] if self.hamiltonians else {}
-        self.hamiltonians.append({s: settled[s] if s < run.step else piece.majorant(self.weights) for s, piece in run.pieces.items() if s > 0})
+        self.hamiltonians.append(
+            {
+                s: settled[s] if s < run.step else piece.majorant(self.weights)
+                for s, piece in run.pieces.items()
+                if s > 0
+            }
+        )
         if run.step in run.generators:
             generator = run.generators[run.step]
             others = tuple(j for j in range(self.chart.space.angle_count) if j not in self.chart.active_pairs)
-            self.generators[run.step] = generator.majorant(self.weights), generator.majorant(Weights(others)).shape[2] - 1
+            self.generators[run.step] = (
+                generator.majorant(self.weights),
+                generator.majorant(Weights(others)).shape[2] - 1,
+            )
             self.fields[run.step] = generator_field(generator, self.weights)
 
     def remainder(self, steps: int) -> Array:
@@ -76,13 +89,17 @@ class History:
         return majorants.total(table for s, table in self.hamiltonians[steps].items() if s <= steps)
 
     def _first_dropped_terms(self, step: int) -> dict[int, Array]:
-        """Return, by j, the majorant of L^j f / j! over the orders f whose Lie series passes the last order at that j."""
+        """Return, by j, the majorant of L^j f / j! over the orders f whose Lie series is cut before that j."""
         if step not in self._dropped:
             groups = defaultdict(list)
             for s, table in self.hamiltonians[step - 1].items():
                 groups[(self.chart.options.order - s) // step + 1].append(table)
             self._dropped[step] = {
-                power: functools.reduce(lambda table, j: majorants.lie_derivative(table, self.fields[step], j), range(1, power + 1), majorants.total(tables))
+                power: functools.reduce(
+                    lambda table, j: majorants.lie_derivative(table, self.fields[step], j),
+                    range(1, power + 1),
+                    majorants.total(tables),
+                )
                 for power, tables in groups.items()
             }
         return self._dropped[step]
@@ -94,18 +111,24 @@ class History:
             path = majorants.flow(self.fields[step], points[step]) if step in self.fields else [points[step]]
             if path is None:
                 raise ProofError(
-                    f"the transformation of step {step} cannot be shown to exist on the domain, since its majorant's flow blows up",
+                    f"the transformation of step {step} cannot be shown to exist on the domain, since its majorant's "
+                    f"flow blows up",
                     "Lower `radius` or `steps`.",
                 )
             points[step - 1] = path[-1]
             if step in self.fields:
-                shares += [majorants.lie_remainder(table, power, path) for power, table in self._first_dropped_terms(step).items()]
+                shares += [
+                    majorants.lie_remainder(table, power, path)
+                    for power, table in self._first_dropped_terms(step).items()
+                ]
         lie = float(rounded_up(sum(shares), len(shares)))
         if not lie < math.inf:
             raise ProofError("the bound on the Lie terms past the last order overflows", "Lower `radius` or `steps`.")
         expansion = self._expansion_tail.bound(points[0], self.weights.other_width)
         if not expansion < math.inf:
-            reach = f"radius {max(points[0][:2]):.3g}" + (f" and strip {math.log(points[0][2]):.3g}" if self.chart.angles else "")
+            reach = f"radius {max(points[0][:2]):.3g}" + (
+                f" and strip {math.log(points[0][2]):.3g}" if self.chart.angles else ""
+            )
             raise ProofError(
                 f"the Hamiltonian's series cannot be shown to converge where the transformation reaches ({reach})",
                 "Lower `radius` or `steps`, or the small parameter. A quotient such as sin(q)/q, whose denominator "

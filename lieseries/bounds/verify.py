@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import math
 import time
 from typing import Any
@@ -50,7 +51,9 @@ class _Attempt:
         self.history.record(run)
         self.widened.record(run)
         remainder = {s: piece for s, piece in run.pieces.items() if s > run.step}
-        self.middles.append({s: majorants.value(piece.majorant(Weights(radii=False)), self.point) for s, piece in remainder.items()})
+        self.middles.append(
+            {s: majorants.value(piece.majorant(Weights(radii=False)), self.point) for s, piece in remainder.items()}
+        )
         whole = majorants.total(piece.majorant(Weights()) for piece in remainder.values())
         self.explicit.append(majorants.value(whole, self.point) if remainder else 0.0)
 
@@ -65,7 +68,9 @@ class _Attempt:
     def bound(self, steps: int) -> float:
         bound = float(rounded_up(self.explicit[steps] + self.tail(steps).total, 1))
         if not bound < math.inf:
-            raise ProofError("the remainder's explicit orders overflow", "Lower `radius` or `steps`, or raise `precision`.")
+            raise ProofError(
+                "the remainder's explicit orders overflow", "Lower `radius` or `steps`, or raise `precision`."
+            )
         return bound
 
     def bounds_up_to(self, last: int) -> dict[int, float]:
@@ -79,13 +84,20 @@ class _Attempt:
 
     def stability(self, initial: arb, candidates: range) -> Stability | None:
         integrals, best = consequences.confining_integrals(self.chart), (0.0, 0)
-        for steps in sorted(candidates, key=self.explicit.__getitem__) if integrals else ():
-            arguments: Any = self.history, steps, self.radius_ball, initial, integrals
-            if consequences.stability_time(*arguments, arb(self.explicit[steps])) > best[0]:
+        if integrals is None:
+            return None
+        for steps in sorted(candidates, key=self.explicit.__getitem__):
+            time_at = functools.partial(
+                consequences.stability_time, self.history, steps, self.radius_ball, initial, integrals
+            )
+            if time_at(arb(self.explicit[steps])) > best[0]:  # The true rate is larger, so other steps cannot win.
                 with contextlib.suppress(ProofError):
-                    found = consequences.slopes(self.widened, steps, self.radius)
-                    best = max(best, (consequences.stability_time(*arguments, found.mode_degree), steps))
-        return Stability(Bound(best[0], is_lower=True), best[1], float(initial), float(self.radius_ball)) if best[0] else None
+                    best = max(
+                        best, (time_at(consequences.slopes(self.widened, steps, self.radius).mode_degree), steps)
+                    )
+        if not best[0]:
+            return None
+        return Stability(Bound(best[0], is_lower=True), best[1], float(initial), float(self.radius_ball))
 
 
 def _chart(hamiltonian: Hamiltonian, options: Options, steps: int, order: int) -> Chart:
@@ -104,7 +116,9 @@ def _chosen_step(attempt: _Attempt, wanted: int, is_fixed: bool) -> int:
     except ProofError as error:
         closing = [r for r in attempt.bounds_up_to(wanted) if r] if is_fixed else []
         if closing:
-            raise ProofError(error.part, f"{error.advice} At this radius it closes with steps = {min(closing, key=attempt.bound)}.") from None
+            raise ProofError(
+                error.part, f"{error.advice} At this radius it closes with steps = {min(closing, key=attempt.bound)}."
+            ) from None
         raise
     return wanted
 
@@ -123,7 +137,14 @@ def _higher_order(attempt: _Attempt, steps: int) -> int | None:
     return None
 
 
-def verify(hamiltonian: Hamiltonian, *, proof_order: int | None = None, initial_radius: Any = None, progress: bool = False, **options: Any) -> Verification:
+def verify(
+    hamiltonian: Hamiltonian,
+    *,
+    proof_order: int | None = None,
+    initial_radius: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> Verification:
     """Prove a bound on the whole remainder, or raise ProofError. The options are `normalize`'s; a `radius` is needed.
 
     The coefficients are balls, whatever `coefficients` says. `proof_order` is the last order that stays explicit; by
@@ -132,34 +153,50 @@ def verify(hamiltonian: Hamiltonian, *, proof_order: int | None = None, initial_
     """
     started = time.perf_counter()
     if options.get("radius") is None:
-        raise InputError("a bound holds on a domain: give a `radius` (and values for all symbols, and a `center` in action space).")
+        raise InputError(
+            "a bound holds on a domain: give a `radius` (and values for all symbols, and a `center` in action space)."
+        )
     given = read_options(hamiltonian, **options | {"coefficients": "ball"})
-    initial = given.radius / 2 if initial_radius is None else positive_number(hamiltonian, initial_radius, "initial_radius")
+    initial = (
+        given.radius / 2 if initial_radius is None else positive_number(hamiltonian, initial_radius, "initial_radius")
+    )
     if not float(initial) < float(given.radius):
         raise InputError("`initial_radius` must be smaller than `radius`.")
     order = given.order if proof_order is None else whole_number(proof_order, "proof_order", given.order, 10**9)
     is_fixed = given.steps is not None
     attempt = _Attempt(_chart(hamiltonian, given, given.last_step, order), progress)
-    wanted = given.last_step if is_fixed else min(range(given.last_step + 1), key=lambda r: attempt.estimate(r, given.order) or 0.0)
+    wanted = (
+        given.last_step
+        if is_fixed
+        else min(range(given.last_step + 1), key=lambda r: attempt.estimate(r, given.order) or 0.0)
+    )
     steps = _chosen_step(attempt, wanted, is_fixed)
     for _ in range(2 if proof_order is None else 0):
         highest = max(r for r in attempt._tails if r <= wanted)
         if (higher := _higher_order(attempt, highest)) is None:
             break
         with contextlib.suppress(ProofError):
-            tighter = _Attempt(_chart(hamiltonian, given, given.last_step if attempt.chart.modes else highest, higher), progress)
+            tighter = _Attempt(
+                _chart(hamiltonian, given, given.last_step if attempt.chart.modes else highest, higher), progress
+            )
             tighter_steps = _chosen_step(tighter, highest, is_fixed)
             if tighter.bound(tighter_steps) < attempt.bound(steps):
                 attempt, steps = tighter, tighter_steps
                 continue
         break
-    notes = [] if steps == wanted else [f"the estimate is least at step {wanted}, but the best bound that can be proved is at step {steps}."]
+    notes = (
+        []
+        if steps == wanted
+        else [f"the estimate is least at step {wanted}, but the best bound that can be proved is at step {steps}."]
+    )
     candidates = range(steps, steps + 1) if is_fixed else range(len(attempt.explicit))
     stability = attempt.stability(attempt.chart.field.number(initial).real, candidates)
     return _conclude(attempt, steps, given, stability, notes, started)
 
 
-def _conclude(attempt: _Attempt, steps: int, given: Options, stability: Stability | None, notes: list[str], started: float) -> Verification:
+def _conclude(
+    attempt: _Attempt, steps: int, given: Options, stability: Stability | None, notes: list[str], started: float
+) -> Verification:
     chart, tail = attempt.chart, attempt.tail(steps)
     if steps < attempt.run.step:
         attempt.run.go_back(steps)
@@ -169,15 +206,39 @@ def _conclude(attempt: _Attempt, steps: int, given: Options, stability: Stabilit
         rates, integrals = consequences.drift_rates(nf, attempt.history, attempt.radius, found)
     except ProofError:
         rates, integrals = {}, {}
-        notes.append("the rates of drift need a slightly larger domain, where the proof does not close: lower `radius` to get them.")
+        notes.append(
+            "the rates of drift need a slightly larger domain, where the proof does not close: lower `radius` to get "
+            "them."
+        )
     if stability is None and chart.modes and all(pair != "saddle" for pair in nf.pairs) and not chart.active_pairs:
         notes.append(
-            "no stability time is proved: " + ("lower `initial_radius` or `radius`." if consequences.confining_integrals(chart) else "the resonances leave no integral that confines the orbits.")
+            "no stability time is proved: "
+            + (
+                "lower `initial_radius` or `radius`."
+                if consequences.confining_integrals(chart)
+                else "the resonances leave no integral that confines the orbits."
+            )
         )
     terms = min(float(rounded_up(sum(attempt.middles[steps].values()), chart.options.order)), attempt.explicit[steps])
-    parts = {"terms": terms, "rounding_and_input": math.nextafter(attempt.explicit[steps] - terms, math.inf), "expansion_tail": tail.expansion, "lie_tail": tail.lie}
+    parts = {
+        "terms": terms,
+        "rounding_and_input": math.nextafter(attempt.explicit[steps] - terms, math.inf),
+        "expansion_tail": tail.expansion,
+        "lie_tail": tail.lie,
+    }
     return Verification(
-        steps, float(given.radius), given.order, chart.options.order, Bound(attempt.bound(steps)), attempt.estimate(steps, given.order),
-        {name: Bound(value) for name, value in parts.items()}, consequences.displacement(attempt.history, tail, attempt.radius),
-        rates, integrals, stability, notes, time.perf_counter() - started, nf,
-    )  # fmt: skip
+        steps,
+        float(given.radius),
+        given.order,
+        chart.options.order,
+        Bound(attempt.bound(steps)),
+        attempt.estimate(steps, given.order),
+        {name: Bound(value) for name, value in parts.items()},
+        consequences.displacement(attempt.history, tail, attempt.radius),
+        rates,
+        integrals,
+        stability,
+        notes,
+        time.perf_counter() - started,
+        nf,
+    )

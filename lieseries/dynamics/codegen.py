@@ -38,7 +38,9 @@ def _wave_polynomials() -> tuple[list[float], list[float]]:
 
 
 class _Emitter(Evaluator):
-    def __init__(self, builder: Any, lanes: int, values: dict[Expr, Any], wrapped: Collection[Any], stage: Stage) -> None:
+    def __init__(
+        self, builder: Any, lanes: int, values: dict[Expr, Any], wrapped: Collection[Any], stage: Stage
+    ) -> None:
         super().__init__(values)
         self.builder, self.lanes = builder, lanes
         products = {node for _, expr in stage for node in subexpressions(expr) if node.is_Mul}
@@ -90,15 +92,19 @@ class _Emitter(Evaluator):
         module = self.builder.module
         scalar = module.globals.get(name) or ir.Function(module, ir.FunctionType(_DOUBLE, [_DOUBLE]), name)
         for lane in map(ir.IntType(32), range(self.lanes)):
-            argument = self.builder.insert_element(argument, self.builder.call(scalar, [self.builder.extract_element(argument, lane)]), lane)
+            argument = self.builder.insert_element(
+                argument, self.builder.call(scalar, [self.builder.extract_element(argument, lane)]), lane
+            )
         return argument
 
 
-def compile_stages(variables: Sequence[Expr], stages: Sequence[Stage], lanes: int, in_place: bool, angles: Collection[int] = ()) -> int:
+def compile_stages(
+    variables: Sequence[Expr], stages: Sequence[Stage], lanes: int, in_place: bool, angles: Collection[int] = ()
+) -> int:
     """Return the address of f(state, other, blocks, first), for state[block, variable, lane].
 
-    In place, the stages update the state in turn, `other` holds the coefficients from `first` on, and the rows `angles` stay in
-    [−π, π]. Otherwise the one stage writes to `other`.
+    In place, the stages update the state in turn, `other` holds the coefficients from `first` on, and the rows `angles`
+    stay in [−π, π]. Otherwise the one stage writes to `other`.
     """
     module = ir.Module()
     pointer, vector = _DOUBLE.as_pointer(), ir.VectorType(_DOUBLE, lanes)
@@ -106,7 +112,10 @@ def compile_stages(variables: Sequence[Expr], stages: Sequence[Stage], lanes: in
     state, other, blocks, first = function.args
     entry, body, end = (function.append_basic_block() for _ in range(3))
     builder = ir.IRBuilder(entry)
-    values = {x: broadcast(builder, builder.load(builder.gep(other, [builder.add(first, _INTEGER(i))])), lanes) for i, x in enumerate(COEFFICIENTS)}
+    values = {
+        x: broadcast(builder, builder.load(builder.gep(other, [builder.add(first, _INTEGER(i))])), lanes)
+        for i, x in enumerate(COEFFICIENTS)
+    }
     builder.branch(body)
     builder.position_at_end(body)
     block = builder.phi(_INTEGER)

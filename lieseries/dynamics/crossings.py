@@ -29,8 +29,10 @@ def _refine(flow: Flow, surface: Surface, before: Array, below: Array, above: Ar
     return points
 
 
-def find_crossings(flow: Flow, surface: Surface, starts: Array, count: int, step: float, report: Callable[[float], object]) -> tuple[Array, float]:
-    """Return the first `count` crossings as [orbit, crossing, variable], padded with nan, and the energy error at them."""
+def find_crossings(
+    flow: Flow, surface: Surface, starts: Array, count: int, step: float, report: Callable[[float], object]
+) -> tuple[Array, float]:
+    """Return the first `count` crossings as [orbit, crossing, variable], padded with nan, and the energy error."""
     found = np.full((len(starts), count, starts.shape[1]), np.nan)
     filled, states = np.zeros(len(starts), int), starts.copy()
     rounds = count * _PATIENCE // _CHUNK + 1

@@ -64,7 +64,9 @@ def _on_the_circle(frame: ResonantFrame, radius: float, orbits: int, random: np.
     left, lengths, _ = np.linalg.svd(span[:, active], full_matrices=False)
     axes = (left / np.maximum(lengths, 1e-9)).T[lengths > 1e-9] @ span
     turns = 2 * np.pi * (np.arange(orbits) + random.random()) / orbits
-    units = np.column_stack([np.cos(turns), np.sin(turns)]) if len(axes) == 2 else random.normal(size=(orbits, len(axes)))
+    units = (
+        np.column_stack([np.cos(turns), np.sin(turns)]) if len(axes) == 2 else random.normal(size=(orbits, len(axes)))
+    )
     return np.pad(radius * units / np.linalg.norm(units, axis=1, keepdims=True) @ axes, [(0, 0), (0, frame.size)])
 
 
@@ -74,10 +76,16 @@ def _in_the_layer(geometry: Resonances, orbits: int, random: np.random.Generator
 
     frame = geometry._frame
     if geometry.center is None or geometry.quadratic_form is None or not geometry.lines:
-        raise InputError("this simple resonance has no separatrix in the normal form, so it has no chaotic layer: raise `steps`.")
+        raise InputError(
+            "this simple resonance has no separatrix in the normal form, so it has no chaotic layer: raise `steps`."
+        )
     phases = np.linspace(0, 2 * np.pi, 720, endpoint=False)[:, None]
     highest = phases[np.argmax(geometry.quadratic_form[0, 0] * frame.energy(frame.point(geometry.center, phases)))]
-    saddle = root(lambda x: frame.function.gradient(frame.point(x[:1], x[1:])).reshape(2, -1) @ frame.basis[0], [*geometry.center, *highest], tol=1e-14).x
+    saddle = root(
+        lambda x: frame.function.gradient(frame.point(x[:1], x[1:])).reshape(2, -1) @ frame.basis[0],
+        [*geometry.center, *highest],
+        tol=1e-14,
+    ).x
     points = frame.point(saddle[:1], saddle[1:] + 1e-7 * random.normal(size=(orbits, 1)))
     points[:, frame.size :] += random.uniform(0, 2 * np.pi, (orbits, frame.size - 1)) @ frame.basis[1:]
     return points
@@ -95,7 +103,12 @@ def initial_points(geometry: Resonances, orbits: int, seed: int) -> Array:
     if Pair.SADDLE in frame.chart.modes:
         raise InputError("orbits leave a saddle at once, so there is no diffusion to measure at this equilibrium.")
     units = random.normal(size=(orbits, 2 * len(frame.chart.modes)))
-    return mapping.from_expansion(np.pad(radius * units / np.linalg.norm(units, axis=1, keepdims=True), [(0, 0), (2 * frame.chart.space.angle_count, 0)]))
+    return mapping.from_expansion(
+        np.pad(
+            radius * units / np.linalg.norm(units, axis=1, keepdims=True),
+            [(0, 0), (2 * frame.chart.space.angle_count, 0)],
+        )
+    )
 
 
 def _leg(description: str, states: Array, step: float, steps: int, stops: int) -> Array:
@@ -107,7 +120,9 @@ def _leg(description: str, states: Array, step: float, steps: int, stops: int) -
 
 
 def _observe(frame: ResonantFrame, points: Array) -> Array:
-    return np.concatenate([frame.energy(points)[None], np.moveaxis(frame.actions(points)[..., frame.multiplicity :], -1, 0)])
+    return np.concatenate(
+        [frame.energy(points)[None], np.moveaxis(frame.actions(points)[..., frame.multiplicity :], -1, 0)]
+    )
 
 
 def _track(frame: ResonantFrame, times: Array, points: Array) -> Array:
@@ -135,33 +150,59 @@ def diffusion(
     """
     require_numerical(nf, "diffusion")
     started = clock.perf_counter()
-    time, samples, seed = real_number(time, "time"), whole_number(samples, "samples", 4, 10**6), whole_number(seed, "seed", 0, 2**63)
+    time, samples, seed = (
+        real_number(time, "time"),
+        whole_number(samples, "samples", 4, 10**6),
+        whole_number(seed, "seed", 0, 2**63),
+    )
     geometry = Resonances(nf)
     frame, mapping, description = geometry._frame, nf._point_map(), describe(nf.hamiltonian)
     orbits = whole_number(orbits if points is None else np.size(points) // (2 * frame.size), "orbits", 2, 10**7)
     require_memory(1000.0 * orbits * samples, "this ensemble", "Take fewer `orbits` or `samples`.")
-    start = initial_points(geometry, orbits, seed) if points is None else as_points(points, nf.hamiltonian.variables).reshape(orbits, -1)
+    start = (
+        initial_points(geometry, orbits, seed)
+        if points is None
+        else as_points(points, nf.hamiltonian.variables).reshape(orbits, -1)
+    )
     flow, remainder = flow_from_text(description, False), nf.remainder_norms.get(nf.steps)
     action_scale = mapping.affine[1][0, 0] if frame.chart.kind == Kind.ACTIONS else 1.0
     if step is None:
-        step = flow.choose_step(start, min(ENERGY_TOLERANCE * energy_scale(flow, start), 1e-3 * action_scale * (remainder or np.inf)))
+        step = flow.choose_step(
+            start, min(ENERGY_TOLERANCE * energy_scale(flow, start), 1e-3 * action_scale * (remainder or np.inf))
+        )
     longest = real_number(step, "step")
     stops = int(max(min(_TRACK_POINTS / samples, time / samples / longest / 50), 1))
     step, steps = steps_between(time / samples / stops, longest)
 
-    settings = {"orbits": orbits, "time": time, "samples": samples, "seed": seed, "step": step, "start": hashlib.sha256(start.round(10).tobytes()).hexdigest()}
+    settings = {
+        "orbits": orbits,
+        "time": time,
+        "samples": samples,
+        "seed": seed,
+        "step": step,
+        "start": hashlib.sha256(start.round(10).tobytes()).hexdigest(),
+    }
     store = Checkpoint(checkpoint, lambda: {"task": "diffusion", **nf._description(), **settings})
     history, first_orbit = store.restore(
-        lambda state: (list(state["history"].reshape(-1, *start.shape)), list(state["first_orbit"].reshape(-1, start.shape[1])))
+        lambda state: (
+            list(state["history"].reshape(-1, *start.shape)),
+            list(state["first_orbit"].reshape(-1, start.shape[1])),
+        )
     ) or ([start], [start[0]])
     group = orbits if cluster is None else LANES
     with workers_of(cluster) as workers, progress_bar(progress, "integrating") as report:
         while len(history) <= samples:
-            tasks = {first: (description, history[-1][first : first + group], step, steps, stops) for first in range(0, orbits, group)}
+            tasks = {
+                first: (description, history[-1][first : first + group], step, steps, stops)
+                for first in range(0, orbits, group)
+            }
             legs = dict(workers.run(_leg, tasks))
             history.append(np.concatenate([legs[first][-1] for first in tasks]))
-            first_orbit += list(legs[0][:, 0])
-            store.save(lambda: {"history": np.array(history), "first_orbit": np.array(first_orbit)}, force=len(history) > samples)
+            first_orbit.extend(legs[0][:, 0])
+            store.save(
+                lambda: {"history": np.array(history), "first_orbit": np.array(first_orbit)},
+                force=len(history) > samples,
+            )
             report((len(history) - 1) / samples)
 
     states, times = np.array(history), np.linspace(0, time, samples + 1)
@@ -169,24 +210,51 @@ def diffusion(
     normal = mapping.to_normal(rows, tolerance).reshape(states.shape)
     kept = np.isfinite(normal).all(axis=(0, 2))
     if kept.sum() < 2:
-        raise InputError("the orbits escape from the domain of the transformation: take a smaller `radius` or a shorter `time`.")
+        raise InputError(
+            "the orbits escape from the domain of the transformation: take a smaller `radius` or a shorter `time`."
+        )
     values, old_values = _observe(frame, normal[:, kept]), _observe(frame, mapping.to_expansion(states[:, kept]))
     names = ["E_Z", *frame.names("J")[frame.multiplicity :]]
-    estimates, old_estimates = ({name: statistics.diffusion_estimate(times, y, seed) for name, y in zip(names, part, strict=True)} for part in (values, old_values))
+    estimates, old_estimates = (
+        {name: statistics.diffusion_estimate(times, y, seed) for name, y in zip(names, part, strict=True)}
+        for part in (values, old_values)
+    )
     energies = flow.energy(states[:, kept])
     energy_error = largest_error(energies - energies[0])
 
     notes = [note for name in names[:2] if (note := statistics.doubt(name, estimates[name]))]
     if not kept.all():
-        notes.append(f"{orbits - kept.sum()} of {orbits} orbits escaped from the domain of the transformation, and are left out.")
-    if nf.radius and (outside := (mapping.radii(normal[:, kept].reshape(-1, rows.shape[1])) > 2 * nf.radius).mean()) > 0.02:
-        notes.append(f"{outside:.0%} of the samples lie past twice the radius, where the remainder is larger: take a shorter time.")
-    if energy_error / action_scale > 0.1 * np.sqrt(statistics.variances(frame.fast_energy(normal[:, kept]))[-1] + statistics.variances(values[0])[-1]):
+        notes.append(
+            f"{orbits - kept.sum()} of {orbits} orbits escaped from the domain of the transformation, and are left out."
+        )
+    if (
+        nf.radius
+        and (outside := (mapping.radii(normal[:, kept].reshape(-1, rows.shape[1])) > 2 * nf.radius).mean()) > 0.02
+    ):
+        notes.append(
+            f"{outside:.0%} of the samples lie past twice the radius, where the remainder is larger: take a shorter "
+            f"time."
+        )
+    if energy_error / action_scale > 0.1 * np.sqrt(
+        statistics.variances(frame.fast_energy(normal[:, kept]))[-1] + statistics.variances(values[0])[-1]
+    ):
         notes.append("the integrator's energy error is not small beside the drift: take a shorter step.")
     for note in notes:
         warnings.warn(note, LieSeriesWarning, stacklevel=2)
     track = _track(frame, np.linspace(0, time, len(first_orbit)), mapping.to_normal(np.array(first_orbit), tolerance))
     return Diffusion(
-        names, times, values, old_values, estimates, old_estimates, track, start, remainder, energy_error, step, flow.method, notes,
+        names,
+        times,
+        values,
+        old_values,
+        estimates,
+        old_estimates,
+        track,
+        start,
+        remainder,
+        energy_error,
+        step,
+        flow.method,
+        notes,
         clock.perf_counter() - started,
-    )  # fmt: skip
+    )

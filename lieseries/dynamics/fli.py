@@ -12,6 +12,7 @@ import numpy as np
 from lieseries.dynamics.flows import describe, flow_from_text
 from lieseries.dynamics.frame import ResonantFrame, require_numerical
 from lieseries.dynamics.orbits import ENERGY_TOLERANCE, energy_scale, real_number, steps_between
+from lieseries.dynamics.resonances import Resonances
 from lieseries.expansion.chart import Kind
 from lieseries.expansion.names import read_names
 from lieseries.expansion.options import whole_number
@@ -43,6 +44,10 @@ class FLIMap(Record):
     step: float
     energy_error: float  # the largest |H(t) − H(0)| of the orbits that did not escape
     seconds: float
+    # On a coarser grid over the same square, where the axes are actions: E_Z, and k·ω for the strongest harmonics.
+    energy: Array | None
+    harmonics: list[list[int]]
+    detunings: Array | None
 
 
 def _indicators(description: str, points: Array, step: float, steps: int, escape: float) -> Array:
@@ -56,10 +61,14 @@ def _indicators(description: str, points: Array, step: float, steps: int, escape
             states = flow.advance(states, step, min(_STEPS_PER_RESCALING, steps - done))
             lengths = np.linalg.norm(states[:, flow.width :], axis=1)
             states[:, flow.width :] /= lengths[:, None]
-            states[np.abs(states[:, : flow.width] - points)[:, 2 * len(flow.angles) :].max(axis=1, initial=0) > escape] = np.nan
+            states[
+                np.abs(states[:, : flow.width] - points)[:, 2 * len(flow.angles) :].max(axis=1, initial=0) > escape
+            ] = np.nan
             logarithms += np.log10(lengths)
             errors = np.maximum(errors, np.abs(flow.energy(states) - initial))
-    return np.where(np.isfinite(logarithms + errors + states.sum(axis=1))[:, None], np.column_stack([logarithms, errors]), np.nan)
+    return np.where(
+        np.isfinite(logarithms + errors + states.sum(axis=1))[:, None], np.column_stack([logarithms, errors]), np.nan
+    )
 
 
 def _default_axes(nf: NormalForm) -> list[str]:
@@ -70,7 +79,9 @@ def _default_axes(nf: NormalForm) -> list[str]:
     return actions[:2] if len(actions) > 1 else [given.angles[given.actions.index(actions[0])], actions[0]]
 
 
-def _original_grid(nf: NormalForm, axes: Sequence[str] | None, extent: float, grid: int) -> tuple[list[str], Array, Array, Array]:
+def _original_grid(
+    nf: NormalForm, axes: Sequence[str] | None, extent: float, grid: int
+) -> tuple[list[str], Array, Array, Array]:
     names = list(read_names(axes, "axes")) or _default_axes(nf)
     variables = nf.hamiltonian.variables
     if len(set(names)) != 2 or len(names) != 2 or not set(names) <= set(variables):
@@ -90,7 +101,10 @@ def _resonant_grid(nf: NormalForm, extent: float, grid: int) -> tuple[list[str],
 
     frame = ResonantFrame(nf)
     if nf._chart.kind != Kind.ACTIONS or not frame.multiplicity or frame.size < 2:
-        raise InputError('resonant actions need a resonant `center` in an action space of two or more dimensions: use variables = "original".')
+        raise InputError(
+            "resonant actions need a resonant `center` in an action space of two or more dimensions: use variables = "
+            '"original".'
+        )
     plane = frame.basis[:2]
     lengths = [np.linalg.norm(vector[list(nf._chart.active_pairs)]) or np.linalg.norm(vector) for vector in plane]
 
@@ -103,6 +117,27 @@ def _resonant_grid(nf: NormalForm, extent: float, grid: int) -> tuple[list[str],
     interpolate = RegularGridInterpolator((y, x), mapped)
     x, y, _ = lattice(grid)
     return frame.names("J")[:2], x, y, interpolate(np.stack(np.meshgrid(x, y)[::-1], axis=-1))
+
+
+def _guides(
+    nf: NormalForm, names: list[str], x: Array, y: Array, variables: str
+) -> tuple[Array | None, list[list[int]], Array | None]:
+    """Return the energy and the detunings of the normal form's integrable part."""
+    if nf._chart.kind != Kind.ACTIONS or set(names) & set(nf.angles):
+        return None, [], None
+    geometry = Resonances(nf)
+    frame, (origin, matrix) = geometry._frame, nf._point_map().affine
+    plane = np.stack(np.meshgrid(*(np.linspace(ticks[0], ticks[-1], _COARSE + 1) for ticks in (x, y))), axis=-1)
+    if variables == "resonant":
+        actions = plane @ frame.basis[:2]
+    else:
+        columns = [nf.hamiltonian.actions.index(name) for name in names]
+        actions = (plane - origin[columns]) / matrix[0, 0] @ np.eye(frame.size)[columns]
+    points = np.pad(actions, [(0, 0), (0, 0), (0, frame.size)])
+    mean = frame.quadratic_part()
+    harmonics = [line.harmonic for line in geometry.lines[:4]]
+    detunings = np.reshape(harmonics, (-1, frame.size)) @ np.moveaxis(mean.gradient(points)[..., : frame.size], -1, 1)
+    return mean(points) - frame.fast_energy(points), harmonics, np.moveaxis(detunings, 1, 0)
 
 
 def fli_map(
@@ -121,7 +156,7 @@ def fli_map(
     """Return the FLI of the true flow at `time`, on a grid × grid square around the centre, with the angles at zero.
 
     The square lies in two `axes` of the original variables, or with variables="resonant" in the first two resonant
-    actions of the new variables. `extent` is its half width in the units of `radius`; the default is 1.5 radius.
+    actions of the new variables. `extent` is its half width in the units of `radius`; the default is twice the radius.
     """
     require_numerical(nf, "fli_map")
     started = clock.perf_counter()
@@ -129,8 +164,10 @@ def fli_map(
     require_memory(300.0 * grid**2, f"a grid of {grid} × {grid}", "Take a smaller `grid`.")
     if variables not in ("original", "resonant") or (variables == "resonant" and axes):
         raise InputError('`variables` must be "original", with or without `axes`, or "resonant" without them.')
-    extent = real_number(1.5 * (nf.radius or 0.25) if extent is None else extent, "extent")
-    names, x, y, points = _original_grid(nf, axes, extent, grid) if variables == "original" else _resonant_grid(nf, extent, grid)
+    extent = real_number(2 * (nf.radius or 0.25) if extent is None else extent, "extent")
+    names, x, y, points = (
+        _original_grid(nf, axes, extent, grid) if variables == "original" else _resonant_grid(nf, extent, grid)
+    )
     points = points.reshape(grid * grid, -1)
     description = describe(nf.hamiltonian)
     if step is None:
@@ -142,8 +179,15 @@ def fli_map(
     settings = {"grid": grid, "time": time, "variables": variables, "axes": names, "extent": extent, "step": step}
     store = Checkpoint(checkpoint, lambda: {"task": "fli", **nf._description(), **settings})
     starts = range(0, len(points), _ORBITS_PER_TASK)
-    results, done = store.restore(lambda state: (state["results"].reshape(len(points), 2), set(state["done"]))) or (np.zeros((len(points), 2)), set())
-    tasks = {first: (description, points[first : first + _ORBITS_PER_TASK], step, steps, escape) for first in starts if first not in done}
+    results, done = store.restore(lambda state: (state["results"].reshape(len(points), 2), set(state["done"]))) or (
+        np.zeros((len(points), 2)),
+        set(),
+    )
+    tasks = {
+        first: (description, points[first : first + _ORBITS_PER_TASK], step, steps, escape)
+        for first in starts
+        if first not in done
+    }
     with workers_of(cluster) as workers, progress_bar(progress, "FLI map") as report:
         for first, values in workers.run(_indicators, tasks):
             results[first : first + len(values)] = values
@@ -151,4 +195,15 @@ def fli_map(
             store.save(lambda: {"results": results, "done": sorted(done)}, force=len(done) == len(starts))
             report(len(done) / len(starts))
     energy_error = float(np.nan_to_num(results[:, 1]).max())
-    return FLIMap(names, x, y, results[:, 0].reshape(grid, grid).copy(), variables, time, step, energy_error, clock.perf_counter() - started)
+    return FLIMap(
+        names,
+        x,
+        y,
+        results[:, 0].reshape(grid, grid).copy(),
+        variables,
+        time,
+        step,
+        energy_error,
+        clock.perf_counter() - started,
+        *_guides(nf, names, x, y, variables),
+    )

@@ -60,7 +60,9 @@ class Flow:
                 task = functools.partial(steppers.split_steps, self.address, blocks, self.schedule(float(step)), count)
             else:
                 sizes = np.pad(np.broadcast_to(step, len(states)).astype(np.float64), (0, padding), mode="edge")
-                task = functools.partial(steppers.gauss_steps, self.field, steppers.gauss_tableau(), blocks, sizes, count)
+                task = functools.partial(
+                    steppers.gauss_steps, self.field, steppers.gauss_tableau(), blocks, sizes, count
+                )
             in_parallel(task, len(blocks) > 1 and (len(rows) * count > 2000 or not self.address))
         return blocks.transpose(0, 2, 1).reshape(rows.shape)[: len(states)]
 
@@ -84,22 +86,30 @@ class Flow:
                     if not np.mean(errors <= tolerance / 2) > 0.9:
                         break
                     current = self.advance(current, step, 37 if self.method == "splitting" else 7)
-                    errors = np.maximum(errors, np.where(self._has_left(current, scale), 0, np.abs(self.energy(current) - initial)))
+                    errors = np.maximum(
+                        errors, np.where(self._has_left(current, scale), 0, np.abs(self.energy(current) - initial))
+                    )
                 else:
                     return float(step)
         raise InputError("no step keeps the energy of these orbits: they may start at a singularity. Give `step`.")
 
     def _has_left(self, states: Array, scale: float) -> Array:
-        return np.asarray(~(np.abs(np.delete(states[:, : self.width], self.angles, axis=1)).max(axis=1) < 10 * scale + 1))
+        return np.asarray(
+            ~(np.abs(np.delete(states[:, : self.width], self.angles, axis=1)).max(axis=1) < 10 * scale + 1)
+        )
 
 
 def _split(expr: Expr, momenta: set[Expr], coordinates: set[Expr]) -> bool:
     """Return whether H = A(momenta) + B(coordinates)."""
-    mixed = se.Add(*[term for term in summands(expr) if term.free_symbols & momenta and term.free_symbols & coordinates])
+    mixed = se.Add(
+        *[term for term in summands(expr) if term.free_symbols & momenta and term.free_symbols & coordinates]
+    )
     return not any(mixed.diff(momentum).free_symbols & coordinates for momentum in momenta)
 
 
-def _expression_flow(expr: Expr, names: tuple[str, ...], angle_count: int, variational: bool, method: str | None) -> Flow:
+def _expression_flow(
+    expr: Expr, names: tuple[str, ...], angle_count: int, variational: bool, method: str | None
+) -> Flow:
     point = symbols_of(names)
 
     def energy(points: Array) -> Array:
@@ -116,11 +126,15 @@ def _expression_flow(expr: Expr, names: tuple[str, ...], angle_count: int, varia
 
     def with_tangents(changes: dict[int, Expr]) -> dict[int, Expr]:
         tangent = dict(enumerate(variables[len(point) :]))
-        return changes | {row + len(point): along(change, tangent, tangent) for row, change in changes.items() if variational}
+        return changes | {
+            row + len(point): along(change, tangent, tangent) for row, change in changes.items() if variational
+        }
 
     splits = _split(expr, {point[row] for row in momenta}, {point[row] for row in coordinates})
     if method == "splitting" and not splits:
-        raise InputError('this Hamiltonian is not a sum A(momenta) + B(coordinates), so it does not split: use method = "gauss".')
+        raise InputError(
+            'this Hamiltonian is not a sum A(momenta) + B(coordinates), so it does not split: use method = "gauss".'
+        )
     if splits and method != "gauss":
         drift, kick, correction = COEFFICIENTS
         kicks = {row: kick * rates[row] for row in momenta}
@@ -137,7 +151,9 @@ def _expression_flow(expr: Expr, names: tuple[str, ...], angle_count: int, varia
         flow.address = compile_stages(variables, [list(with_tangents(dict(enumerate(rates))).items())], LANES, False)
         nothing = np.zeros((0, 2), np.int16)
         table = RealTerms(nothing, nothing, np.zeros(0, np.int64), np.zeros(0)).table()
-        flow.field = steppers.Field(flow.address, table, np.arange(len(variables)), np.ones(len(variables)), flow.angles)
+        flow.field = steppers.Field(
+            flow.address, table, np.arange(len(variables)), np.ones(len(variables)), flow.angles
+        )
     return flow
 
 
@@ -145,7 +161,12 @@ def _decimals(values: Mapping[Expr, float]) -> dict[Expr, Expr]:
     return {symbol: substitute(se.RealDouble(value), {}) for symbol, value in values.items()}
 
 
-def hamiltonian_flow(hamiltonian: Hamiltonian, variational: bool = False, method: str | None = None, parameters: Mapping[str, float] | None = None) -> Flow:
+def hamiltonian_flow(
+    hamiltonian: Hamiltonian,
+    variational: bool = False,
+    method: str | None = None,
+    parameters: Mapping[str, float] | None = None,
+) -> Flow:
     """Return the flow of H. A parameter that is an interval takes its middle."""
     values = _decimals(symbol_values(symbols_of(hamiltonian.symbols), parameters))
     values |= {symbol: (interval.low + interval.high) / 2 for symbol, interval in hamiltonian._intervals.items()}
@@ -174,6 +195,10 @@ def series_flow(function: SeriesFunction, variational: bool = False, method: str
     partner, sign, table = flow.partner, flow.sign, function._table
     if variational:
         # The gradient of ∇f(x)·ξ holds ∇f under ξ, and the Hessian times ξ under x.
-        partner, sign, table = np.append(partner + flow.width, partner), np.tile(sign, 2), function._real_terms.tangent().table()
+        partner, sign, table = (
+            np.append(partner + flow.width, partner),
+            np.tile(sign, 2),
+            function._real_terms.tangent().table(),
+        )
     flow.field = steppers.Field(0, table, partner, sign, flow.angles)
     return flow

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-import functools
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import symengine as se
-from flint import fmpz_mat
+from flint import fmpz_mat, fmpz_mpoly_ctx
 
 from lieseries.expansion.chart import Kind
+from lieseries.expansion.hamiltonian import symbols_of
 from lieseries.normalization.diagnosis import fast_vectors
 from lieseries.normalization.result import NormalForm
+from lieseries.series.functions import SeriesFunction
+from lieseries.series.real_form import written_terms
+from lieseries.series.series import Series
 from lieseries.series.space import Pair
 from lieseries.series.trees import Expr
 from lieseries.system.errors import InputError
@@ -25,7 +29,9 @@ def require_numerical(nf: Any, what: str) -> None:
     if nf._chart.kind == Kind.AVERAGING:
         raise InputError(f"{what} works around a point: give the problem a `center`.")
     if nf.hamiltonian.symbols:
-        raise InputError(f"{what} needs numbers: give values to {', '.join(nf.hamiltonian.symbols)} under [parameters].")
+        raise InputError(
+            f"{what} needs numbers: give values to {', '.join(nf.hamiltonian.symbols)} under [parameters]."
+        )
 
 
 class ResonantFrame:
@@ -43,15 +49,22 @@ class ResonantFrame:
     def names(self, stem: str) -> list[str]:
         """Return the names of the actions, for stem "J", or of the angles, for "phi"."""
         count = len(self.integrals)
-        return [f"{stem}_R{i + 1}" for i in range(self.multiplicity)] + [f"{stem}_F{i + 1 if i else ''}" for i in range(count)]
+        return [f"{stem}_R{i + 1}" for i in range(self.multiplicity)] + [
+            f"{stem}_F{i + 1 if i else ''}" for i in range(count)
+        ]
 
     def actions_and_angles(self, points: Array) -> tuple[Array, Array]:
         count = self.chart.space.angle_count
         q, p = np.split(points[..., 2 * count :], 2, axis=-1)
         saddles = self.chart.space.kinds[count:] == Pair.SADDLE
         with np.errstate(all="ignore"):
-            modes = np.where(saddles, q * p, (q * q + p * p) / 2), np.where(saddles, np.log(np.abs(q / p)) / 2, np.arctan2(q, p))
-        return np.concatenate([points[..., :count], modes[0]], axis=-1), np.concatenate([points[..., count : 2 * count], modes[1]], axis=-1)
+            modes = (
+                np.where(saddles, q * p, (q * q + p * p) / 2),
+                np.where(saddles, np.log(np.abs(q / p)) / 2, np.arctan2(q, p)),
+            )
+        return np.concatenate([points[..., :count], modes[0]], axis=-1), np.concatenate(
+            [points[..., count : 2 * count], modes[1]], axis=-1
+        )
 
     def actions(self, points: Array) -> Array:
         """Return (J_R, J_F)."""
@@ -59,29 +72,62 @@ class ResonantFrame:
 
     def angles(self, points: Array) -> Array:
         """Return (φ_R, φ_F) in [0, 2π)."""
-        return np.asarray(np.nan_to_num(self.actions_and_angles(points)[1], posinf=0, neginf=0) @ self.basis.T % (2 * np.pi))
+        return np.asarray(
+            np.nan_to_num(self.actions_and_angles(points)[1], posinf=0, neginf=0) @ self.basis.T % (2 * np.pi)
+        )
 
     def point(self, resonant_actions: Array, resonant_angles: Array) -> Array:
         """Return points of an action-angle problem, with J_F = φ_F = 0."""
         vectors = self.basis[: self.multiplicity]
-        return np.concatenate(np.broadcast_arrays(resonant_actions @ vectors, resonant_angles @ np.linalg.pinv(vectors).T), axis=-1)
+        return np.concatenate(
+            np.broadcast_arrays(resonant_actions @ vectors, resonant_angles @ np.linalg.pinv(vectors).T), axis=-1
+        )
+
+    def quadratic_part(self) -> SeriesFunction:
+        """Return the terms of Z without angles, through degree 2 in the actions."""
+        return self.nf._where(
+            lambda exponents: ~exponents[:, : self.size].any(axis=1) & (exponents.sum(axis=1) <= 2)
+        ).lambdify()
 
     def fast_energy(self, points: Array) -> Array:
         """Return Σ (ω·m) J_F."""
-        return np.asarray(self.actions(points)[..., self.multiplicity :] @ (self.basis @ self.frequencies)[self.multiplicity :])
+        return np.asarray(
+            self.actions(points)[..., self.multiplicity :] @ (self.basis @ self.frequencies)[self.multiplicity :]
+        )
 
     def energy(self, points: Array) -> Array:
         """Return E_Z = Z − Σ (ω·m) J_F."""
         return np.asarray(self.function(points) - self.fast_energy(points))
 
-    @functools.cached_property
-    def expr(self) -> Expr:
-        """Z in the resonant variables."""
-        basis = self.resonances + self.integrals
-        inverse = fmpz_mat(basis).inv().tolist()
-        actions, angles = ([se.Symbol(name) for name in self.names(stem)] for stem in ("J", "phi"))
-        values = {se.Symbol(name): se.Add(*[row[j] * x for row, x in zip(basis, actions, strict=True)]) for j, name in enumerate(self.nf.actions)}
-        for name, row in zip(self.nf.angles, inverse, strict=True):
-            values[se.Symbol(name)] = se.Add(*[se.Rational(int(c.p), int(c.q)) * x for c, x in zip(row, angles, strict=True)])
-        waves = {wave: type(wave)(wave.args[0].xreplace(values).expand()) for wave in self.nf.expr.atoms(se.sin, se.cos)}
-        return self.nf.expr.xreplace(values | waves)
+    def rewritten(self, series: Series) -> Expr:
+        """Return a part of Z in the resonant variables."""
+        ring, basis = self.chart.ring, self.resonances + self.integrals
+        context, inverse = fmpz_mpoly_ctx.get(("J", self.size), "lex"), fmpz_mat(basis).inv()
+        forms = [sum(row[j] * x for row, x in zip(basis, context.gens(), strict=True)) for j in range(self.size)]
+        actions, angles = (symbols_of(tuple(self.names(stem))) for stem in ("J", "phi"))
+        names, sums = self.chart.space.names.actions, defaultdict(list)
+        for term in written_terms(series._total, "actions"):
+            polynomial, others = context.constant(1), []
+            for name, power in term.monomial:  # Whole powers of the actions are multiplied out, and roots stay.
+                if name in names:
+                    j = names.index(name)
+                    polynomial *= forms[j] ** int(power)
+                    others += [se.sqrt(se.Add(*[row[j] * x for row, x in zip(basis, actions, strict=True)]))] * (
+                        power.denominator - 1
+                    )
+                else:
+                    others.append(se.Symbol(name) ** int(power))
+            multiples = (fmpz_mat([list(term.harmonic)]) * inverse).entries()
+            phase = se.Add(
+                *[se.Rational(int(n.p), int(n.q)) * angle for n, angle in zip(multiples, angles, strict=True)]
+            )
+            for wave, scalar in ((se.cos, term.cos), (se.sin, term.sin)):
+                for powers, count in polynomial.terms() if scalar is not None else ():
+                    sums[
+                        se.Mul(*[x ** int(n) for x, n in zip(actions, powers, strict=True)], *others), wave(phase)
+                    ].append((scalar, int(count)))
+        with ring.field.working():
+            totals = {key: sum(scalar * count for scalar, count in parts) for key, parts in sums.items()}
+        return se.Add(
+            *[se.Mul(ring.expression(total), *key) for key, total in totals.items() if not ring.field.may_vanish(total)]
+        )

@@ -38,7 +38,12 @@ class Orbits(Record):
 
 
 def real_number(value: Any, name: str, positive: bool = True) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value) or (positive and value <= 0):
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not math.isfinite(value)
+        or (positive and value <= 0)
+    ):
         raise InputError(f"`{name}` must be a {'positive' if positive else 'finite'} number, not {shorten(value)}.")
     return float(value)
 
@@ -55,7 +60,9 @@ def energy_scale(flow: Flow, states: Array) -> float:
     """Return how much the energy changes when the variables change by their own size."""
     points = states[:: max(len(states) // 32, 1), : flow.width]
     with np.errstate(all="ignore"):
-        changes = np.abs(flow.energy(points[:, None] * (1 + 1e-3 * np.eye(flow.width))) - flow.energy(points)[:, None]).sum(axis=1)
+        changes = np.abs(
+            flow.energy(points[:, None] * (1 + 1e-3 * np.eye(flow.width))) - flow.energy(points)[:, None]
+        ).sum(axis=1)
     return float(1e3 * changes[np.isfinite(changes)].max(initial=0))
 
 
@@ -77,8 +84,8 @@ def integrate(
 ) -> Orbits:
     """Return the orbits from `points` (..., 2n), at `samples` equal intervals up to `time`.
 
-    The method is "splitting" where H = A(momenta) + B(coordinates), and "gauss" otherwise. Without `step`, a short trial
-    picks one that keeps the energy to about 1e-8. `tangents` are carried along by the variational equations.
+    The method is "splitting" where H = A(momenta) + B(coordinates), and "gauss" otherwise. Without `step`, a short
+    trial picks one that keeps the energy to about 1e-8. `tangents` are carried along by the variational equations.
     """
     if method not in (None, *METHODS):
         raise InputError(f"`method` must be 'splitting' or 'gauss', not {shorten(method)!r}.")
@@ -97,7 +104,11 @@ def integrate(
         raise InputError("there are no points to start from.")
     time, samples = real_number(time, "time", positive=False), whole_number(samples, "samples", 1, 10**9)
     require_memory(16.0 * (samples + 1) * states.size, "keeping the samples", "Take fewer `samples` or orbits.")
-    longest = flow.choose_step(states, ENERGY_TOLERANCE * energy_scale(flow, states)) if step is None else real_number(step, "step")
+    longest = (
+        flow.choose_step(states, ENERGY_TOLERANCE * energy_scale(flow, states))
+        if step is None
+        else real_number(step, "step")
+    )
     step, count = steps_between(time / samples, longest)
     history = np.empty((samples + 1, *states.shape))
     history[0] = flow.advance(states, step, 0)

@@ -1,4 +1,7 @@
-"""The geometry of the resonances around a point of action space, and the diffusion that it suggests. All are estimates."""
+"""The geometry of the resonances around a point of action space, and the diffusion that it suggests.
+
+All are estimates.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +38,10 @@ class ResonantLine:
 def _amplitudes(series: Series) -> tuple[Array, Array]:
     """Return the harmonics of one half space, and their real amplitudes at J = 0."""
     size = series._ring.space.size
-    parts = [(exponents[(at_zero := ~exponents[:, size:].any(axis=1)), :size], rows[at_zero]) for exponents, rows in (piece.rectangles() for piece in series._pieces.values())]
+    parts = [
+        (exponents[(at_zero := ~exponents[:, size:].any(axis=1)), :size], rows[at_zero])
+        for exponents, rows in (piece.rectangles() for piece in series._pieces.values())
+    ]
     if not parts:
         return np.zeros((0, size), np.int64), np.zeros(0)
     harmonics, places = unique_rows(np.concatenate([part[0] for part in parts]))
@@ -64,10 +70,9 @@ class Resonances:
         if frame.chart.kind == Kind.ACTIONS and self.multiplicity:
             self._find_geometry()
 
-    @property
-    def expr(self) -> Expr:
-        """Z in the resonant variables."""
-        return self._frame.expr
+    def expression(self, order: int | None = None) -> Expr:
+        """Return Z, whole or through an order, in the resonant variables."""
+        return self._frame.rewritten(self._frame.nf.normal_form[: None if order is None else order + 1])
 
     def actions(self, points: Any) -> Array:
         """Return (J_R, J_F) at points in the new variables."""
@@ -83,7 +88,7 @@ class Resonances:
 
     def _find_geometry(self) -> None:
         frame, count = self._frame, self.multiplicity
-        mean = frame.nf._where(lambda exponents: ~exponents[:, : frame.size].any(axis=1) & (exponents.sum(axis=1) <= 2)).lambdify()
+        mean = frame.quadratic_part()
         points = np.eye(frame.size + 1, 2 * frame.size, -1)
         gradients = mean.gradient(points)[:, : frame.size]
         hessian = frame.basis @ (gradients[1:] - gradients[0]) @ frame.basis.T
@@ -97,26 +102,39 @@ class Resonances:
         for harmonic, amplitude in zip(*_amplitudes(frame.nf.normal_form), strict=True):
             n = np.rint(harmonic @ np.linalg.inv(frame.basis))[:count].astype(int)
             multiple = math.gcd(*n)
-            direction = max(tuple((n // multiple).tolist()), tuple((-n // multiple).tolist()))
+            direction = tuple((n // multiple).tolist())
             strongest[direction] = max(strongest.get(direction, (0.0, 0)), (float(amplitude), multiple))
         for direction, (amplitude, multiple) in sorted(strongest.items(), key=lambda item: -item[1][0]):
             n = multiple * np.array(direction)
             if (inertia := abs(float(n @ form @ n))) > 1e-9 * np.abs(form).max():
                 width = 4 * math.sqrt(amplitude / inertia) * float(np.linalg.norm(n))
                 harmonic = (n @ np.array(self.resonances)).tolist()
-                self.lines.append(ResonantLine(n.tolist(), harmonic, amplitude, (form @ n).tolist(), width, math.sqrt(amplitude * inertia)))
+                self.lines.append(
+                    ResonantLine(
+                        n.tolist(), harmonic, amplitude, (form @ n).tolist(), width, math.sqrt(amplitude * inertia)
+                    )
+                )
 
     def _round_coordinates(self) -> tuple[Array, int] | None:
         """Return (T, sign) with E_Z − center_energy ≈ sign |y|²/2 for J_R = center + T y, if the form is definite."""
         if self.quadratic_form is None:
             return None
         eigenvalues, vectors = np.linalg.eigh(self.quadratic_form)
-        return (vectors / np.sqrt(np.abs(eigenvalues)), int(np.sign(eigenvalues[0]))) if eigenvalues[0] * eigenvalues[-1] > 0 else None
+        return (
+            (vectors / np.sqrt(np.abs(eigenvalues)), int(np.sign(eigenvalues[0])))
+            if eigenvalues[0] * eigenvalues[-1] > 0
+            else None
+        )
 
     def ellipse(self, energy: float, count: int = 200) -> Array:
         """Return points J_R of the ellipse E_Z = energy at a double resonance; none if there is no such ellipse."""
         coordinates = self._round_coordinates()
-        if self.multiplicity != 2 or coordinates is None or self.center_energy is None or (energy - self.center_energy) * coordinates[1] < 0:
+        if (
+            self.multiplicity != 2
+            or coordinates is None
+            or self.center_energy is None
+            or (energy - self.center_energy) * coordinates[1] < 0
+        ):
             return np.zeros((0, 2))
         turns = np.linspace(0, 2 * np.pi, count)
         circle = math.sqrt(2 * abs(energy - self.center_energy)) * np.column_stack([np.cos(turns), np.sin(turns)])
@@ -124,20 +142,23 @@ class Resonances:
 
     @functools.cached_property
     def critical_energy(self) -> float | None:
-        """The E_Z within which the separatrix strips of a double resonance leave no gap on the energy ellipse.
+        """The E_Z of a double resonance at which the arcs inside the separatrix strips add up to the whole ellipse.
 
-        In the coordinates y the ellipse is a circle, and every strip has the half width 2√amplitude.
+        In the coordinates y the ellipse is a circle. Each strip has the half width 2√amplitude, and cuts it twice.
         """
+        from scipy.optimize import brentq
+
         coordinates = self._round_coordinates()
         if self.multiplicity != 2 or coordinates is None or self.center_energy is None or len(self.lines) < 2:
             return None
-        normals = np.array([line.normal for line in self.lines]) @ coordinates[0]
-        directions = np.arctan2(normals[:, 1], normals[:, 0])
         half_widths = 2 * np.sqrt([line.amplitude for line in self.lines])
-        # Along each ray from the centre, the strips reach as far as the one that reaches farthest.
-        rays = np.linspace(0, np.pi, 4001)[:, None]
-        reach = (half_widths / np.maximum(np.abs(np.cos(rays - directions)), 1e-300)).max(axis=1).min()
-        return float(self.center_energy + coordinates[1] * reach**2 / 2)
+        radius = brentq(
+            lambda r: 4 * np.arcsin(half_widths / r).sum() - 2 * np.pi,
+            half_widths[0],
+            2 * half_widths.sum(),
+            xtol=1e-300,
+        )
+        return float(self.center_energy + coordinates[1] * radius**2 / 2)
 
     @functools.cached_property
     def heuristic_diffusion(self) -> dict[str, Any] | None:
@@ -148,7 +169,9 @@ class Resonances:
             return None
         main = self.lines[0]
         if self.multiplicity > 1:  # One step of the remainder's size in each libration of the strongest resonance.
-            scale = float(self._frame.chart.field.enclose(self._frame.chart.field.number(self._frame.chart.action_scale)).real)
+            scale = float(
+                self._frame.chart.field.enclose(self._frame.chart.field.number(self._frame.chart.action_scale)).real
+            )
             return {"model": "random walk", "value": math.sqrt(scale * main.amplitude / 2) * remainder**2}
         harmonics, amplitudes = _amplitudes(nf.remainder)
         ratios = np.abs(harmonics @ self._frame.frequencies) / main.frequency

@@ -16,7 +16,13 @@ Array = np.ndarray
 _CORRECTOR_KICKS = 7
 
 # ABA(10,6,4) of Blanes, Casas, Farrés, Laskar, Makazaga and Murua (2013), as REBOUND tabulates it.
-_DRIFTS = (0.03809449742241219546, 0.14529871611691374929, 0.20762769572554125072, 0.43590970365152615922, -0.65386122583278670938)
+_DRIFTS = (
+    0.03809449742241219546,
+    0.14529871611691374929,
+    0.20762769572554125072,
+    0.43590970365152615922,
+    -0.65386122583278670938,
+)
 _KICKS = (0.09585888083707521061, 0.20444615314299878068, 0.21707034797899110171, -0.01737538195906509301)
 
 
@@ -29,14 +35,18 @@ class Schedule(NamedTuple):
 
 
 def _schedule(opening: Array, step: Array, size: float) -> Schedule:
-    closing = -np.column_stack([np.append(0, opening[::-1, 0]), np.append(opening[::-1, 1], 0), np.zeros(len(opening) + 1)])
+    closing = -np.column_stack(
+        [np.append(0, opening[::-1, 0]), np.append(opening[::-1, 1], 0), np.zeros(len(opening) + 1)]
+    )
     return Schedule(*(np.ascontiguousarray(rows * [size, size, size**3]) for rows in (opening, step, closing)))
 
 
 def general_schedule(size: float) -> Schedule:
     """For any A. With a small B of size ε the error is O(εh¹⁰ + ε²h⁶ + ε³h⁴)."""
     drifts = (2 * _DRIFTS[0], *_DRIFTS[1:], *_DRIFTS[-2:0:-1])
-    return _schedule(np.array([[-_DRIFTS[0], 0, 0]]), np.column_stack([drifts, _KICKS + _KICKS[::-1], np.zeros(8)]), size)
+    return _schedule(
+        np.array([[-_DRIFTS[0], 0, 0]]), np.column_stack([drifts, _KICKS + _KICKS[::-1], np.zeros(8)]), size
+    )
 
 
 @functools.cache
@@ -51,7 +61,9 @@ def _corrector() -> Array:
     powers = fmpq_mat([[2 * a ** (2 * k + 1) / math.factorial(2 * k + 1) for a in times] for k in range(count)])
     series = [(fmpq(2) ** (1 - n) - 1) * fmpq.bernoulli(n) / math.factorial(n) for n in range(2, 2 * count + 1, 2)]
     weights = powers.solve(fmpq_mat(count, 1, series)).entries()
-    kicks = sorted((sign * float(a), sign * float(b) / 2) for a, b in zip(times, weights, strict=True) for sign in (1, -1))
+    kicks = sorted(
+        (sign * float(a), sign * float(b) / 2) for a, b in zip(times, weights, strict=True) for sign in (1, -1)
+    )
     moments, strengths = np.array([*kicks, *kicks[::-1], (-0.5, 0.0)]).T
     return np.column_stack([np.diff(moments, prepend=0), strengths, np.zeros(len(moments))])
 

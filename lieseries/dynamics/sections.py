@@ -55,7 +55,9 @@ class _Plan:
 
 
 def _along_rays(function: Callable[[Array], Array], origins: Array, directions: Array, level: float) -> Array:
-    """Return the first point origin + t direction, 0 < t < 3, where `function` equals `level`, on the rays that have one."""
+    """Return the first point origin + t direction, 0 < t < 3, where `function` equals `level`, on the rays that have
+    one.
+    """
     ticks = np.linspace(0, 3, 121)
     with np.errstate(all="ignore"):
         values = function(origins + ticks[:, None, None] * directions) - level
@@ -75,7 +77,7 @@ def _angle_surface(multiples: Array) -> Surface:
 
 
 def default_tilt(geometry: Resonances) -> int:
-    """Return the smallest a whose resonance a φ_R1 + φ_R2 is weak: orbits in it run along the surface, not through it."""
+    """Return the smallest a whose resonance a φ_R1 + φ_R2 is weak: its orbits do not cross the surface."""
     strong = [line.n for line in geometry.lines if line.amplitude > 0.1 * geometry.lines[0].amplitude]
     return next(a for a in sorted(range(-50, 51), key=abs) if [a, 1] not in strong and [-a, -1] not in strong)
 
@@ -84,11 +86,20 @@ def resonant_plan(geometry: Resonances, energy: float, orbits: int, tilt: int | 
     frame, coordinates = geometry._frame, geometry._round_coordinates()
     if geometry.multiplicity not in (1, 2) or geometry.multiplicity == frame.size == 1:
         raise InputError(
-            f"a section needs a simple or a double resonance and two or more angles, and this point has {geometry.multiplicity} "
-            "resonances within the Fourier cut. Move `center`, raise `steps`, or give `resonances`."
+            f"a section needs a simple or a double resonance and two or more angles, and this point has "
+            f"{geometry.multiplicity} resonances within the Fourier cut. Move `center`, raise `steps`, or give "
+            f"`resonances`."
         )
-    if coordinates is None or geometry.center is None or geometry.center_energy is None or geometry.quadratic_form is None:
-        raise InputError("the energy levels around this resonance are not closed, since H₀ is not convex across it: there is no section.")
+    if (
+        coordinates is None
+        or geometry.center is None
+        or geometry.center_energy is None
+        or geometry.quadratic_form is None
+    ):
+        raise InputError(
+            "the energy levels around this resonance are not closed, since H₀ is not convex across it: there is no "
+            "section."
+        )
     scale = abs(energy - geometry.center_energy) + 2 * sum(line.amplitude for line in geometry.lines)
     if geometry.multiplicity == 2:
         tilt = default_tilt(geometry) if tilt is None else tilt
@@ -111,17 +122,26 @@ def resonant_plan(geometry: Resonances, energy: float, orbits: int, tilt: int | 
     starts = _along_rays(frame.energy, frame.point(geometry.center, phases), directions, energy)
     if not len(starts):
         side = "above" if coordinates[1] > 0 else "below"
-        raise InputError(f"no orbit has E_Z = {energy:g} here: take an energy a little {side} the centre's, {geometry.center_energy:.6g}.")
+        raise InputError(
+            f"no orbit has E_Z = {energy:g} here: take an energy a little {side} the centre's, "
+            f"{geometry.center_energy:.6g}."
+        )
 
     def drawn(points: Array) -> Array:
         return np.stack([frame.angles(points)[..., 0], frame.actions(points)[..., : len(momentum)] @ momentum], axis=-1)
 
     multiples = np.append(np.zeros(frame.size), harmonic)
     longest = 0.9 / (np.abs(frame.function.vector_field(starts) @ multiples).max() + 1e-9)
-    return _Plan(series_flow(frame.function), starts, _angle_surface(multiples), drawn, longest, scale), surface, ["phi_R1", vertical]
+    return (
+        _Plan(series_flow(frame.function), starts, _angle_surface(multiples), drawn, longest, scale),
+        surface,
+        ["phi_R1", vertical],
+    )
 
 
-def _equilibrium_plans(geometry: Resonances, energy: float, orbits: int, pair: int | None) -> tuple[list[_Plan], str, list[str]]:
+def _equilibrium_plans(
+    geometry: Resonances, energy: float, orbits: int, pair: int | None
+) -> tuple[list[_Plan], str, list[str]]:
     frame = geometry._frame
     nf, space, mapping = frame.nf, frame.chart.space, frame.nf._point_map()
     angles, modes = space.angle_count, len(frame.chart.modes)
@@ -130,7 +150,10 @@ def _equilibrium_plans(geometry: Resonances, energy: float, orbits: int, pair: i
     cut = (turning[-1:] if has_saddle else turning)[0] if pair is None and turning else (pair or 0) - 1
     shown = next((j for j in turning if j != cut and j >= angles), None)
     if shown is None or cut not in turning:
-        raise InputError("a section at an equilibrium needs a centre to draw, and another centre or an angle, by its number, as the `surface`.")
+        raise InputError(
+            "a section at an equilibrium needs a centre to draw, and another centre or an angle, by its number, as the "
+            "`surface`."
+        )
     columns = [angles + shown, angles + shown + modes]
     above = energy - float(frame.function(np.zeros(2 * space.size)))
     rate, cut_rate = frame.frequencies[shown], frame.frequencies[cut]
@@ -140,16 +163,24 @@ def _equilibrium_plans(geometry: Resonances, energy: float, orbits: int, pair: i
     origins[:, columns] = (reach * np.sqrt((np.arange(orbits) + 0.2) / orbits) * [np.cos(spiral), np.sin(spiral)]).T
     if cut < angles:
         directions[:, cut] = above / cut_rate
-        surface, label = _angle_surface(np.eye(2 * space.size)[angles + cut] * np.sign(cut_rate)), f"{nf.angles[cut]} = 0"
+        surface, label = (
+            _angle_surface(np.eye(2 * space.size)[angles + cut] * np.sign(cut_rate)),
+            f"{nf.angles[cut]} = 0",
+        )
     else:
         directions[:, angles + cut + modes] = np.sqrt(abs(2 * above / cut_rate)) * np.sign(cut_rate)
-        surface, label = (lambda points: (points[:, angles + cut], np.ones(len(points)))), f"{nf.variables[angles + cut]} = 0"
+        surface, label = (
+            (lambda points: (points[:, angles + cut], np.ones(len(points)))),
+            f"{nf.variables[angles + cut]} = 0",
+        )
     longest = 0.6 / np.abs(frame.frequencies[turning]).max()
 
     def plan(flow: Flow, to_expansion: Callable[[Array], Array], from_start: Callable[[Array], Array]) -> _Plan:
         starts = from_start(_along_rays(lambda points: flow.energy(from_start(points)), origins, directions, energy))
         if not above or not len(starts):
-            raise InputError(f"no orbit has the energy {energy:g} on this surface: the equilibrium's own is {energy - above:.10g}.")
+            raise InputError(
+                f"no orbit has the energy {energy:g} on this surface: the equilibrium's own is {energy - above:.10g}."
+            )
 
         def drawn(points: Array) -> Array:
             return to_expansion(points.reshape(-1, points.shape[-1]))[:, columns].reshape(*points.shape[:-1], 2)
@@ -157,14 +188,29 @@ def _equilibrium_plans(geometry: Resonances, energy: float, orbits: int, pair: i
         return _Plan(flow, starts, lambda points: surface(to_expansion(points)), drawn, longest, abs(above))
 
     # Both flows are cut and drawn in the linear modes of the original variables, so that the pictures compare.
-    plans = [plan(series_flow(frame.function), lambda points: mapping.to_expansion(mapping.to_original(points, 1e-12)), lambda points: points)]
+    plans = [
+        plan(
+            series_flow(frame.function),
+            lambda points: mapping.to_expansion(mapping.to_original(points, 1e-12)),
+            lambda points: points,
+        )
+    ]
     if not has_saddle:
-        plans.append(plan(hamiltonian_flow(nf.hamiltonian, method="gauss"), mapping.to_expansion, mapping.from_expansion))
+        plans.append(
+            plan(hamiltonian_flow(nf.hamiltonian, method="gauss"), mapping.to_expansion, mapping.from_expansion)
+        )
     return plans, label, [nf.variables[column] for column in columns]
 
 
 def section(
-    nf: NormalForm, energy: float, *, orbits: int = 32, crossings: int = 300, surface: int | None = None, step: float | None = None, progress: bool = False
+    nf: NormalForm,
+    energy: float,
+    *,
+    orbits: int = 32,
+    crossings: int = 300,
+    surface: int | None = None,
+    step: float | None = None,
+    progress: bool = False,
 ) -> Section:
     """Return the section of the flow of Z at E_Z = `energy` and J_F = 0; at an equilibrium, at Z = `energy`.
 
@@ -186,10 +232,24 @@ def section(
         plans, label, axes = _equilibrium_plans(geometry, energy, orbits, surface)
     results: list[Any] = []
     for plan in plans:
-        size = real_number(step, "step") if step is not None else plan.flow.choose_step(plan.starts, _TOLERANCE * plan.energy_scale, plan.longest_step)
+        size = (
+            real_number(step, "step")
+            if step is not None
+            else plan.flow.choose_step(plan.starts, _TOLERANCE * plan.energy_scale, plan.longest_step)
+        )
         with progress_bar(progress, "section") as report:
             states, error = find_crossings(plan.flow, plan.surface, plan.starts, crossings, size, report)
         results.append((plan.drawn(states), states, size, error))
     points, states, size, _ = results[0]
     true_points = results[1][0] if len(results) > 1 else None
-    return Section(energy, label, axes, points, states, true_points, size, max(result[3] for result in results), clock.perf_counter() - started)
+    return Section(
+        energy,
+        label,
+        axes,
+        points,
+        states,
+        true_points,
+        size,
+        max(result[3] for result in results),
+        clock.perf_counter() - started,
+    )

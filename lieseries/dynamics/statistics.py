@@ -38,7 +38,9 @@ def doubt(name: str, estimate: dict[str, Any]) -> str | None:
     """Return why this D should not be trusted, if there is a reason."""
     exponent, spread = estimate["exponent"], estimate["exponent_error"]
     if not estimate["value"] > 2 * estimate["error"] or exponent < 0.25:
-        return f"the growth of {name} is lost in the noise (exponent {exponent:.2f}): take a longer time or more orbits."
+        return (
+            f"the growth of {name} is lost in the noise (exponent {exponent:.2f}): take a longer time or more orbits."
+        )
     if abs(exponent - 1) > max(2 * spread, 0.25):
         return f"the variance of {name} grows as t^{exponent:.2f} ± {spread:.2f}, which is not normal diffusion."
     return None
@@ -55,4 +57,10 @@ def power_law(x: Array, y: Array) -> dict[str, Any] | None:
     if len(u) > 2:
         error = math.sqrt(((v - intercept - exponent * u) ** 2).sum() / (len(u) - 2) / ((u - u.mean()) ** 2).sum())
         intercept_error = error * math.sqrt((u**2).mean())
-    return {"exponent": exponent, "error": error, "intercept": intercept, "intercept_error": intercept_error, "points": len(u)}
+    return {
+        "exponent": exponent,
+        "error": error,
+        "intercept": intercept,
+        "intercept_error": intercept_error,
+        "points": len(u),
+    }

@@ -31,7 +31,7 @@ def split_steps(address: int, state: Array, schedule: Schedule, steps: int, shar
 
 
 class Field(NamedTuple):
-    """dx_i/dt = sign_i g_partner(i), where g comes from the machine code at `address`, or else is the table's gradient."""
+    """dx_i/dt = sign_i g_partner(i), where g comes from the code at `address`, or else is the table's gradient."""
 
     address: int
     table: Table

@@ -44,12 +44,14 @@ def split_phase(wave: Expr, angles: Sequence[Expr]) -> tuple[tuple[int, ...], Ex
         elif term.is_Mul and len(turning := [f for f in term.args if bare_angle(f, angles) is not None]) == 1:
             pending.append((scale * term / turning[0], turning[0]))
         else:
-            raise InputError(f"{shorten(wave)} is not periodic: its argument must be a sum of whole multiples of the angles.")
+            raise InputError(
+                f"{shorten(wave)} is not periodic: its argument must be a sum of whole multiples of the angles."
+            )
     for angle, multiple in multiples.items():
         if not multiple.is_Integer:
             raise InputError(
-                f"{shorten(wave)} does not have period 2π in the angle {angle}: the multiple {shorten(multiple)} is not a "
-                f"whole number. Take {shorten(multiple * angle)} as the angle, and scale its action to match."
+                f"{shorten(wave)} does not have period 2π in the angle {angle}: the multiple {shorten(multiple)} is "
+                f"not a whole number. Take {shorten(multiple * angle)} as the angle, and scale its action to match."
             )
         if abs(multiple) > MAX_HARMONIC:
             raise LimitError(f"{shorten(wave)} has a harmonic past the limit of {MAX_HARMONIC}.")
@@ -68,7 +70,9 @@ def require_periodic(expr: Expr, angles: Sequence[Expr]) -> None:
 
 
 def trigonometric_degree(expr: Expr, angles: Sequence[Expr]) -> float:
-    """Return a bound on |k| if `expr` is built from waves cos(k·φ + c) by sums, products and whole powers; else infinity."""
+    """Return a bound on |k| if `expr` is built from waves cos(k·φ + c) by sums, products and whole powers; else
+    infinity.
+    """
     if expr.free_symbols.isdisjoint(angles):
         return 0
     if is_wave(expr):

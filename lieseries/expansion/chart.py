@@ -70,7 +70,9 @@ class Chart:
 
         count = len(self.modes)
         actions = given.actions if self.kind == Kind.AVERAGING else fresh("J", len(given.actions))
-        names = Names(actions + fresh("I", count), given.angles + fresh("theta", count), fresh("q", count), fresh("p", count))
+        names = Names(
+            actions + fresh("I", count), given.angles + fresh("theta", count), fresh("q", count), fresh("p", count)
+        )
         return Space((Pair.ANGLE,) * len(actions) + tuple(self.modes), names, int(self.kind))
 
     @functools.cached_property
@@ -103,7 +105,11 @@ class Chart:
         """The action-angle pairs whose action occurs in more than a term ω I. The others, like time's, are dummies."""
         given = self.hamiltonian
         moving = symbols_of(given.variables + ((given.small_parameter,) if given.small_parameter else ()))
-        return tuple(j for j, action in enumerate(symbols_of(given.actions)) if not given._core.diff(action).free_symbols.isdisjoint(moving))
+        return tuple(
+            j
+            for j, action in enumerate(symbols_of(given.actions))
+            if not given._core.diff(action).free_symbols.isdisjoint(moving)
+        )
 
     @property
     def action_scale(self) -> Expr:
@@ -143,7 +149,9 @@ class Chart:
         pieces = [self.variable(j).scaled(weights[j]) for j in range(space.angle_count)]
         for j, kind in enumerate(self.modes, start=space.angle_count):
             exponents = tuple(int(column % space.size == j) for column in range(2 * space.size))
-            pieces.append(self.ring.piece({exponents: half if kind == Pair.CENTER else self.field.number(1)}).scaled(weights[j]))
+            pieces.append(
+                self.ring.piece({exponents: half if kind == Pair.CENTER else self.field.number(1)}).scaled(weights[j])
+            )
         return self.ring.sum(pieces)
 
     def in_original_variables(self) -> dict[Expr, Expr]:
@@ -159,15 +167,28 @@ class Chart:
         result = [offset / written(self.action_scale) for offset in offsets[: len(self.angles)]]
         # The inverse of a symplectic M is −J Mᵀ J.
         for row in range(2 * count):
-            entries = [self.matrix[(column + count) % (2 * count)][(row + count) % (2 * count)] for column in range(2 * count)]
-            result.append(se.Add(*[
-                (1 if (row < count) == (column < count) else -1) * self.ring.expression(entry) * offsets[len(self.angles) + column]
-                for column, entry in enumerate(entries) if not self.field.may_vanish(entry)
-            ]))  # fmt: skip
-        return dict(zip(symbols_of(names.actions[: len(self.angles)] + names.coordinates + names.momenta), result, strict=True))
+            entries = [
+                self.matrix[(column + count) % (2 * count)][(row + count) % (2 * count)] for column in range(2 * count)
+            ]
+            result.append(
+                se.Add(
+                    *[
+                        (1 if (row < count) == (column < count) else -1)
+                        * self.ring.expression(entry)
+                        * offsets[len(self.angles) + column]
+                        for column, entry in enumerate(entries)
+                        if not self.field.may_vanish(entry)
+                    ]
+                )
+            )
+        return dict(
+            zip(symbols_of(names.actions[: len(self.angles)] + names.coordinates + names.momenta), result, strict=True)
+        )
 
     def strip_width_of(self, expr: Expr) -> float:
-        return strip_width(expr, self.angles, Substitution(self.expansion_point), {} if self.field.exact else self.field.values)
+        return strip_width(
+            expr, self.angles, Substitution(self.expansion_point), {} if self.field.exact else self.field.values
+        )
 
     @functools.cached_property
     def displacements(self) -> dict[Expr, tuple[Expr, int, Piece]]:
@@ -176,12 +197,20 @@ class Chart:
         result = {}
         if self.kind != Kind.AVERAGING:
             for column, action in enumerate(symbols_of(given.actions)):
-                result[action] = point[action], int(self.kind), self.variable(column).scaled(self.field.number(self.action_scale))
+                result[action] = (
+                    point[action],
+                    int(self.kind),
+                    self.variable(column).scaled(self.field.number(self.action_scale)),
+                )
         for symbol, row in zip(symbols_of(given.coordinates + given.momenta), self.matrix, strict=True):
             result[symbol] = point[symbol], 1, self._linear_form(row)
         if given.small_parameter:
             weight = 2 if self.kind == Kind.ACTIONS else 1
-            result[se.Symbol(given.small_parameter)] = se.Integer(0), weight, self.ring.constant(self.field.number(given._epsilon))
+            result[se.Symbol(given.small_parameter)] = (
+                se.Integer(0),
+                weight,
+                self.ring.constant(self.field.number(given._epsilon)),
+            )
         return result
 
     def expand(self, expr: Expr, order: int, factor: Expr = ONE, lowest_weight: int = 0) -> Graded:
@@ -189,7 +218,12 @@ class Chart:
         top = order + int(self.kind)
         expander = Expander(self.ring, self.angles, self.displacements, top)
         jet = expander(remove_singularities(expr, self.expansion_point, top))
-        parts = [(weight - self.kind, atom, piece) for weight, part in jet.items() for atom, piece in part.items() if weight >= lowest_weight]
+        parts = [
+            (weight - self.kind, atom, piece)
+            for weight, part in jet.items()
+            for atom, piece in part.items()
+            if weight >= lowest_weight
+        ]
         reaches: dict[Expr, int] = defaultdict(int)
         for lowest, atom, piece in parts:
             if atom != 1:
@@ -210,17 +244,28 @@ class Chart:
     def _shells(self, piece: Piece, most: int) -> list[tuple[int, Piece]]:
         """Split a piece by ⌊|k|/K′⌋, through `most`."""
         step = self.fourier_step
-        return list(piece.split(lambda exponents: self._fourier_sizes(exponents) // step, most).items()) if step else [(0, piece)]
+        return (
+            list(piece.split(lambda exponents: self._fourier_sizes(exponents) // step, most).items())
+            if step
+            else [(0, piece)]
+        )
 
     def _require_fourier_series(self, atom: Expr) -> None:
         if self.field.exact:
-            advice = 'give a `center` and use coefficients = "ball"' if self.kind == Kind.AVERAGING else 'use coefficients = "ball"'
+            advice = (
+                'give a `center` and use coefficients = "ball"'
+                if self.kind == Kind.AVERAGING
+                else 'use coefficients = "ball"'
+            )
             raise NotExactError(
-                f"{shorten(atom)} is not a trigonometric polynomial, so its Fourier coefficients have no exact value here: "
+                f"{shorten(atom)} is not a trigonometric polynomial, so its Fourier coefficients have no exact value "
+                f"here: "
                 f'{advice} for proved enclosures, or "float".'
             )
         if not self.fourier_step:
-            raise InputError(f"{shorten(atom)} has infinitely many harmonics: give a `fourier_step` to spread them over the orders.")
+            raise InputError(
+                f"{shorten(atom)} has infinitely many harmonics: give a `fourier_step` to spread them over the orders."
+            )
 
     def _fourier_series(self, atom: Expr, reach: int, expander: Expander) -> Piece:
         from lieseries.expansion.chebyshev import chebyshev_piece
@@ -229,7 +274,9 @@ class Chart:
 
         fast = None
         if isinstance(self.ring, DoubleRing):
-            fast = chebyshev_piece(self.ring, atom, self.angles, reach, lambda u: expander.constant(u).get(ONE, self.ring.piece({})))
+            fast = chebyshev_piece(
+                self.ring, atom, self.angles, reach, lambda u: expander.constant(u).get(ONE, self.ring.piece({}))
+            )
         return fourier_piece(self.ring, atom, self.angles, reach) if fast is None else fast
 
     def expand_hamiltonian(self, order: int) -> Graded:
@@ -244,5 +291,7 @@ class Chart:
 
 
 def expansion_point(hamiltonian: Hamiltonian, center: Sequence[Expr]) -> dict[Expr, Expr]:
-    point = dict(zip(symbols_of(hamiltonian.actions + hamiltonian.coordinates + hamiltonian.momenta), center, strict=False))
+    point = dict(
+        zip(symbols_of(hamiltonian.actions + hamiltonian.coordinates + hamiltonian.momenta), center, strict=False)
+    )
     return point | {se.Symbol(name): se.Integer(0) for name in [hamiltonian.small_parameter] if name}

@@ -70,7 +70,11 @@ def _recurrence(weights: Array, neighbours: Array, lengths: Array, series: Array
 
 def _neighbours(dimension: int, reach: int, shifts: Array) -> Array:
     count = half_count(dimension, reach)
-    require_memory(count * (100.0 + 4 * len(shifts)), f"the Fourier series in {dimension} angles", "Lower `order` or `fourier_step`.")
+    require_memory(
+        count * (100.0 + 4 * len(shifts)),
+        f"the Fourier series in {dimension} angles",
+        "Lower `order` or `fourier_step`.",
+    )
     ball = half_ball(dimension, reach)
     table = np.empty((count, len(shifts)), np.int32)
     for index, shift in enumerate(shifts):
@@ -81,7 +85,9 @@ def _neighbours(dimension: int, reach: int, shifts: Array) -> Array:
     return table
 
 
-def chebyshev_piece(ring: DoubleRing, atom: Expr, angles: Sequence[Expr], radius: int, polynomial: Callable[[Expr], Piece]) -> Piece | None:
+def chebyshev_piece(
+    ring: DoubleRing, atom: Expr, angles: Sequence[Expr], radius: int, polynomial: Callable[[Expr], Piece]
+) -> Piece | None:
     """Return the harmonics of `atom` with |k| ≤ radius, or None where this method does not apply."""
     if (composition := _as_composition(atom, angles)) is None:
         return None
@@ -126,7 +132,9 @@ def chebyshev_piece(ring: DoubleRing, atom: Expr, angles: Sequence[Expr], radius
     if ring.encloses:
         with precision(64):
             cut = upper(2 * size * (-arb(width) * (last + 1)).exp() / -(-arb(width)).expm1())
-        errors = np.abs(series[:, 0]) * (steps * (steps + 1) * local_error + 2 * (last + 2) * UNIT_ROUNDOFF) + series[:, 1]
+        errors = (
+            np.abs(series[:, 0]) * (steps * (steps + 1) * local_error + 2 * (last + 2) * UNIT_ROUNDOFF) + series[:, 1]
+        )
         from_degree = rounded_up(np.cumsum(errors[::-1])[::-1] + cut + RADIUS_FLOOR, last + 16)
         sizes = np.abs(ball.columns[:, : len(total)]).sum(axis=0)
         result[:, 2] = from_degree[-(-sizes // degree)]

@@ -19,7 +19,9 @@ class _System:
 
     def at(self, point: arb_mat) -> tuple[arb_mat, arb_mat]:
         evaluate = BallEvaluator({**self.values, **dict(zip(self.unknowns, point.entries(), strict=True))})
-        return arb_mat([[evaluate(f)] for f in self.equations]), arb_mat([[evaluate(f) for f in row] for row in self.jacobian])
+        return arb_mat([[evaluate(f)] for f in self.equations]), arb_mat(
+            [[evaluate(f) for f in row] for row in self.jacobian]
+        )
 
 
 def _size(vector: arb_mat) -> arb:
@@ -53,22 +55,30 @@ def _krawczyk(system: _System, point: arb_mat, bits: int) -> arb_mat:
         image = -inverse * residual + (identity - inverse * system.at(point + box)[1]) * box
         if all(outer.contains_interior(inner) for outer, inner in zip(box.entries(), image.entries(), strict=True)):
             return point + image
-    raise InputError("the equilibrium cannot be enclosed: it is nearly degenerate, or the parameters' intervals are too wide.")
+    raise InputError(
+        "the equilibrium cannot be enclosed: it is nearly degenerate, or the parameters' intervals are too wide."
+    )
 
 
-def enclose_equilibrium(gradient: Sequence[Expr], unknowns: Sequence[Expr], guess: Sequence[Expr], field: BallField) -> list[arb]:
+def enclose_equilibrium(
+    gradient: Sequence[Expr], unknowns: Sequence[Expr], guess: Sequence[Expr], field: BallField
+) -> list[arb]:
     """Return balls around the zero of `gradient` near `guess`. Entries that vanish by symmetry are exactly zero."""
     with field.working():
         middles = {symbol: ball.mid() for symbol, ball in field.values.items()}
         start = arb_mat([[field.number(entry).real.mid()] for entry in guess])
         point = _newton(_System(gradient, unknowns, middles), start, field.bits)
         negligible = (_size(point) + 1e-30) * arb(2) ** (-field.bits // 2)
-        zeros = {x: se.Integer(0) for x, entry in zip(unknowns, point.entries(), strict=True) if abs(entry) < negligible}
+        zeros = {
+            x: se.Integer(0) for x, entry in zip(unknowns, point.entries(), strict=True) if abs(entry) < negligible
+        }
         equations = [f for f in map(Substitution(zeros), gradient) if f != 0]
         if len(equations) + len(zeros) != len(unknowns):
             zeros, equations = {}, list(gradient)
         free = {x: entry for x, entry in zip(unknowns, point.entries(), strict=True) if x not in zeros}
         if free:
-            box = _krawczyk(_System(equations, list(free), field.values), arb_mat([[x] for x in free.values()]), field.bits)
+            box = _krawczyk(
+                _System(equations, list(free), field.values), arb_mat([[x] for x in free.values()]), field.bits
+            )
             free = dict(zip(free, box.entries(), strict=True))
         return [free.get(x, arb(0)) for x in unknowns]

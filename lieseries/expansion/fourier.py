@@ -21,19 +21,27 @@ MAX_SAMPLES = 20_000_000
 _GUARD_BITS = 12
 
 
-def proved_decay(function: Expr, angles: Sequence[Expr], values: Mapping[Expr, arb], radius: int) -> tuple[float, float]:
+def proved_decay(
+    function: Expr, angles: Sequence[Expr], values: Mapping[Expr, arb], radius: int
+) -> tuple[float, float]:
     """Return (S, σ) with |c_k| ≤ S exp(−σ|k|) proved, chosen to be small at |k| = radius."""
     measured = strip_width(function, angles, Substitution({}), values)
     discs = {symbol: Disc(acb(ball), arb(0)) for symbol, ball in values.items()}
     best = (math.inf, 0.0, 0.0)
-    widths = [measured * share for share in (0.97, 0.9, 0.75, 0.5, 0.25, 0.1)] if measured < 8 else [8, 6, 4, 3, 2, 1, 0.5, 0.2]
+    widths = (
+        [measured * share for share in (0.97, 0.9, 0.75, 0.5, 0.25, 0.1)]
+        if measured < 8
+        else [8, 6, 4, 3, 2, 1, 0.5, 0.2]
+    )
     for width in widths:
         size = max(supremum(function, angles, width, discs), 1e-300)
         if size < math.inf and math.log(size) - width * (radius + 4) >= best[0]:
             break
         best = min(best, (math.log(size) - width * (radius + 4), size, width))
     if best[0] == math.inf:
-        raise InputError(f"{shorten(function)} cannot be shown to be analytic near the real torus: it is singular or nearly so.")
+        raise InputError(
+            f"{shorten(function)} cannot be shown to be analytic near the real torus: it is singular or nearly so."
+        )
     return best[1], best[2]
 
 
@@ -54,7 +62,12 @@ class _GridEvaluator(BallEvaluator):
 
 
 def sampled_coefficients(
-    function: Expr, angles: Sequence[Expr], values: Mapping[Expr, arb], radius: int, bits: int, decay: tuple[float, float]
+    function: Expr,
+    angles: Sequence[Expr],
+    values: Mapping[Expr, arb],
+    radius: int,
+    bits: int,
+    decay: tuple[float, float],
 ) -> list[acb]:
     """Return the coefficients on the half ball, by a discrete transform in balls and a bound on what it aliases."""
     size, width = decay
@@ -65,17 +78,23 @@ def sampled_coefficients(
         reach += 1 + reach // 50
     if 4 * half_count(len(angles), reach) > MAX_SAMPLES:
         raise LimitError(
-            f"the Fourier coefficients of {shorten(function)} to |k| = {radius} need more than {MAX_SAMPLES:,} samples: "
-            "lower `order`, `fourier_step` or `precision`."
+            f"the Fourier coefficients of {shorten(function)} to |k| = {radius} need more than {MAX_SAMPLES:,} "
+            f"samples: lower `order`, `fourier_step` or `precision`."
         )
     half_size, z = lattice(len(angles), reach)
     count, steps = 2 * half_size, np.arange(2 * half_size)
     with precision(bits + _GUARD_BITS + lost_bits + 20):
         turns = np.array([arb(fmpq(2 * step, count)) * arb.pi() for step in range(count)], dtype=object)
-        evaluator: Evaluator = _GridEvaluator({**values, **{angle: turns[steps * n % count] for angle, n in zip(angles, z, strict=True)}})
+        evaluator: Evaluator = _GridEvaluator(
+            {**values, **{angle: turns[steps * n % count] for angle, n in zip(angles, z, strict=True)}}
+        )
         tables: dict[str, Any] = {}
         for node in subexpressions(function):
-            if is_wave(node) and is_trigonometric_polynomial(node, angles) and (phase := split_phase(node, angles))[1] == 0:
+            if (
+                is_wave(node)
+                and is_trigonometric_polynomial(node, angles)
+                and (phase := split_phase(node, angles))[1] == 0
+            ):
                 name = type(node).__name__
                 tables[name] = tables[name] if name in tables else evaluator.function(name, turns)
                 evaluator.known[node] = tables[name][steps * int(np.dot(phase[0], z)) % count]
@@ -96,10 +115,14 @@ def fourier_piece(ring: Ring, atom: Expr, angles: Sequence[Expr], radius: int) -
     columns = [j for j, angle in enumerate(angles) if angle in atom.free_symbols]
     present = [angles[j] for j in columns]
     values = ring.field.values
-    coefficients = sampled_coefficients(atom, present, values, radius, ring.bits, proved_decay(atom, present, values, radius))
+    coefficients = sampled_coefficients(
+        atom, present, values, radius, ring.bits, proved_decay(atom, present, values, radius)
+    )
     exponents = np.zeros((len(coefficients), 2 * ring.space.size), np.int64)
     exponents[:, columns] = half_ball(len(present), radius).columns[:, : len(coefficients)].T
     terms = dict(zip(map(tuple, exponents.tolist()), coefficients, strict=True))
     with ring.field.working():
-        terms |= {tuple(-k for k in key): value.conjugate() if any(key) else acb(value.real) for key, value in terms.items()}
+        terms |= {
+            tuple(-k for k in key): value.conjugate() if any(key) else acb(value.real) for key, value in terms.items()
+        }
     return ring.piece(terms)

@@ -39,9 +39,9 @@ class Interval:
 class Hamiltonian:
     """A real analytic function of canonical pairs.
 
-    `expression` is text, or a symengine or sympy expression. `actions` and `angles`, and `coordinates` and `momenta`, name
-    the pairs. `parameters` gives values: numbers, text, or intervals as (low, high). `symbols` stay symbolic and are
-    taken as positive. `small_parameter` names ε.
+    `expression` is text, or a symengine or sympy expression. `actions` and `angles`, and `coordinates` and `momenta`,
+    name the pairs. `parameters` gives values: numbers, text, or intervals as (low, high). `symbols` stay symbolic and
+    are taken as positive. `small_parameter` names ε.
     """
 
     def __init__(
@@ -67,7 +67,9 @@ class Hamiltonian:
         self.small_parameter = None if small_parameter is None else read_name(small_parameter, "small_parameter")
         if self.small_parameter is not None and self.small_parameter not in (*self.symbols, *given):
             hint = suggestion(self.small_parameter, [*self.symbols, *given])
-            raise InputError(f"the small parameter '{self.small_parameter}' is not under [parameters] or in `symbols`.{hint}")
+            raise InputError(
+                f"the small parameter '{self.small_parameter}' is not under [parameters] or in `symbols`.{hint}"
+            )
         self.parameters = {name: self._read_value(name, value) for name, value in given.items()}
         self.expr: Expr = read_expression(expression, self._names, "the Hamiltonian")
         self._definitions = self._resolve_parameters()
@@ -88,14 +90,20 @@ class Hamiltonian:
         for first, second in (("actions", "angles"), ("coordinates", "momenta")):
             counts = len(getattr(self, first)), len(getattr(self, second))
             if counts[0] != counts[1]:
-                raise InputError(f"`{first}` and `{second}` must have the same length, but have {counts[0]} and {counts[1]} names.")
+                raise InputError(
+                    f"`{first}` and `{second}` must have the same length, but have {counts[0]} and {counts[1]} names."
+                )
         if not self.variables:
             raise InputError("no variables are declared: give `actions` and `angles`, or `coordinates` and `momenta`.")
         if len(self.variables) > 2 * MAX_DEGREES_OF_FREEDOM:
-            raise LimitError(f"there are {len(self.variables) // 2} degrees of freedom, past the limit of {MAX_DEGREES_OF_FREEDOM}.")
+            raise LimitError(
+                f"there are {len(self.variables) // 2} degrees of freedom, past the limit of {MAX_DEGREES_OF_FREEDOM}."
+            )
         name, count = Counter(self._names).most_common(1)[0]
         if count > 1:
-            raise InputError(f"the name '{name}' is declared twice: give each variable, parameter and symbol its own name.")
+            raise InputError(
+                f"the name '{name}' is declared twice: give each variable, parameter and symbol its own name."
+            )
 
     def _read_value(self, name: str, value: Any) -> Expr | Interval:
         what = f"the parameter {name}"
@@ -121,17 +129,27 @@ class Hamiltonian:
         values = {se.Symbol(name): value for name, value in self.parameters.items() if not isinstance(value, Interval)}
         definitions: dict[Expr, Expr] = {}
         try:
-            for symbol in graphlib.TopologicalSorter({name: value.free_symbols for name, value in values.items()}).static_order():
+            for symbol in graphlib.TopologicalSorter(
+                {name: value.free_symbols for name, value in values.items()}
+            ).static_order():
                 if symbol in values:
-                    value = substitute(values[symbol], {x: definitions[x] for x in values[symbol].free_symbols if x in definitions}, core=True)
+                    value = substitute(
+                        values[symbol],
+                        {x: definitions[x] for x in values[symbol].free_symbols if x in definitions},
+                        core=True,
+                    )
                     if _size_exceeds(value, 10_000):
-                        raise LimitError(f"the parameter {symbol} is too large an expression once the others are put in.")
+                        raise LimitError(
+                            f"the parameter {symbol} is too large an expression once the others are put in."
+                        )
                     if symbol.name == self.small_parameter:
                         self._small_value = value
                     else:
                         definitions[symbol] = value
         except graphlib.CycleError as error:
-            raise InputError(f"the parameters {', '.join(map(str, error.args[1][1:]))} are defined by each other.") from None
+            raise InputError(
+                f"the parameters {', '.join(map(str, error.args[1][1:]))} are defined by each other."
+            ) from None
         return definitions
 
     def _check_values(self) -> None:
@@ -173,7 +191,8 @@ class Hamiltonian:
             if name not in (*self.parameters, *self.symbols):
                 raise InputError(f"'{name}' is not a parameter.{suggestion(name, [*self.parameters, *self.symbols])}")
         symbols = [name for name in self.symbols if name not in values]
-        return Hamiltonian(self.expr, **self._keywords() | {"parameters": self.parameters | values, "symbols": symbols})
+        keywords: dict[str, Any] = self._keywords() | {"symbols": symbols}
+        return Hamiltonian(self.expr, parameters=self.parameters | values, **keywords)
 
     def _keywords(self) -> dict[str, Any]:
         lists = {key: list(getattr(self, key)) for key in ("actions", "angles", "coordinates", "momenta", "symbols")}

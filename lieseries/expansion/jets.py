@@ -26,7 +26,9 @@ ONE = se.Integer(1)
 class Expander(Evaluator):
     """Expands in the `variables`, each given as (value at the centre, weight, displacement), through weight `top`."""
 
-    def __init__(self, ring: Ring, angles: Sequence[Expr], variables: Mapping[Expr, tuple[Expr, int, Piece]], top: int) -> None:
+    def __init__(
+        self, ring: Ring, angles: Sequence[Expr], variables: Mapping[Expr, tuple[Expr, int, Piece]], top: int
+    ) -> None:
         super().__init__({})
         self.ring, self.angles, self.variables, self.top = ring, angles, variables, top
         self.at_center = Substitution({symbol: center for symbol, (center, _, _) in variables.items()})
@@ -56,7 +58,9 @@ class Expander(Evaluator):
             if least_weight(term, self._least_weights) <= self.top:
                 for weight, part in self(term, depth).items():
                     parts[weight].append(part)
-        total = {weight: self._collect(item for part in found for item in part.items()) for weight, found in parts.items()}
+        total = {
+            weight: self._collect(item for part in found for item in part.items()) for weight, found in parts.items()
+        }
         if len(parts.get(0, ())) > 1:  # Constants cancel exactly here, and would lose digits as doubles.
             total[0] = self.constant(self.at_center(expr))
         return self._jet(total)
@@ -67,7 +71,11 @@ class Expander(Evaluator):
         for factor in moving[1:]:
             jet = self.times(jet, self(factor, depth))
         fixed = se.Mul(*[factor for factor in expr.args if factor not in moving])
-        return jet if fixed == 1 else self._jet({weight: self._times_constant(part, fixed) for weight, part in jet.items()})
+        return (
+            jet
+            if fixed == 1
+            else self._jet({weight: self._times_constant(part, fixed) for weight, part in jet.items()})
+        )
 
     def _jet(self, parts: Mapping[int, Part]) -> Jet:
         return {weight: part for weight, part in parts.items() if part and weight <= self.top}
@@ -83,7 +91,9 @@ class Expander(Evaluator):
 
     def times(self, left: Jet, right: Jet) -> Jet:
         weights = {s + t for s in left for t in right if s + t <= self.top}
-        return self._jet({w: self._dot((part, right[w - s]) for s, part in left.items() if w - s in right) for w in weights})
+        return self._jet(
+            {w: self._dot((part, right[w - s]) for s, part in left.items() if w - s in right) for w in weights}
+        )
 
     def _times_constant(self, part: Part, constant: Expr) -> Part:
         if constant.free_symbols.isdisjoint(self.angles):
@@ -118,7 +128,10 @@ class Expander(Evaluator):
             cos, sin = sin, field.number(-se.cos(phase) / 2)
         padding = (0,) * (2 * space.size - len(harmonic))
         with field.working():
-            halves = [{tuple(sign * k for k in harmonic) + padding: cos + sin * field.imaginary_unit * sign} for sign in (1, -1)]
+            halves = [
+                {tuple(sign * k for k in harmonic) + padding: cos + sin * field.imaginary_unit * sign}
+                for sign in (1, -1)
+            ]
         return self.ring.sum([self.ring.piece(half) for half in halves])
 
     def _elementary(self, expr: Expr, depth: int) -> Jet:
@@ -135,7 +148,9 @@ class Expander(Evaluator):
         argument = expr.args[0]
         if expr.is_Pow:
             return self._power(expr, self(argument, depth))
-        slope = {"log": 1 / argument, "atan": 1 / (1 + argument**2), "asin": (1 - argument**2) ** -HALF}[type(expr).__name__]
+        slope = {"log": 1 / argument, "atan": 1 / (1 + argument**2), "asin": (1 - argument**2) ** -HALF}[
+            type(expr).__name__
+        ]
         if not isinstance(expr, se.atan):
             self._require_regular(expr, argument if isinstance(expr, se.log) else 1 - argument**2, positive=True)
         inner, derivative = self(argument, depth), self(slope, depth)
@@ -166,7 +181,9 @@ class Expander(Evaluator):
         self._require_regular(expr, base, positive=not exponent.is_Integer)
         start = self.at_center(base)
         jet, inverse = {0: self.constant(power(start, exponent))}, power(start, -ONE)
-        return self._recur(jet, lambda w: self._weighted(inner, jet, w, lambda j: ((exponent + 1) * j / w - 1) * inverse))
+        return self._recur(
+            jet, lambda w: self._weighted(inner, jet, w, lambda j: ((exponent + 1) * j / w - 1) * inverse)
+        )
 
     def _require_regular(self, expr: Expr, argument: Expr, positive: bool) -> None:
         value = self.at_center(argument)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from lieseries.expansion.spectrum import Spectrum, ball_spectrum, exact_spectrum, identity, scaled
-from lieseries.series.field import Exact, ExactField
+from lieseries.series.element import Exact
+from lieseries.series.field import ExactField
 from lieseries.series.space import Pair
 from lieseries.series.trees import Expr
 from lieseries.system.errors import InputError, NotExactError
@@ -45,7 +46,9 @@ def _blocks(hessian: np.ndarray) -> list[list[int]]:
     count = len(hessian) // 2
     blocks: list[list[int]] = []
     for j in range(count):
-        touching = [b for b in blocks if any(hessian[i + s, j + t] != 0 for i in b for s in (0, count) for t in (0, count))]
+        touching = [
+            b for b in blocks if any(hessian[i + s, j + t] != 0 for i in b for s in (0, count) for t in (0, count))
+        ]
         blocks = [b for b in blocks if b not in touching] + [sorted(sum(touching, [j]))]
     return sorted(blocks)
 
@@ -59,8 +62,8 @@ def _eigenspace(field: Any, matrix: np.ndarray, spectrum: Spectrum, index: int, 
         projector = scaled(projector @ (square - scaled(one, other)), 1 / (own - other))
     if spectrum[index][1] > 1 and not all(map(field.may_vanish, ((square - scaled(one, own)) @ projector).flat)):
         raise InputError(
-            f"the linear part in {names} cannot be diagonalized: a repeated frequency has a Jordan block (a nilpotent part), "
-            "as at a Hamiltonian-Hopf bifurcation."
+            f"the linear part in {names} cannot be diagonalized: a repeated frequency has a Jordan block (a nilpotent "
+            f"part), as at a Hamiltonian-Hopf bifurcation."
         )
     return projector
 
@@ -81,7 +84,9 @@ def _mode(field: Any, matrix: np.ndarray, square: Any, vectors: list[Vector]) ->
         along_q = scaled(vector, field.sqrt(frequency / energy))
         return Mode(Pair.CENTER, frequency, along_q, scaled(matrix @ along_q, -1 / frequency))
     rate = field.sqrt(square)
-    growing, decaying = ([scaled(v + scaled(matrix @ v, sign / rate), 1 / field.number(2)) for v in vectors] for sign in (1, -1))
+    growing, decaying = (
+        [scaled(v + scaled(matrix @ v, sign / rate), 1 / field.number(2)) for v in vectors] for sign in (1, -1)
+    )
     pairs = itertools.chain(zip(growing, decaying, strict=True), itertools.product(growing, decaying))
     area, sign, u, w = _first_non_zero(field, ((_symplectic(u, w), u, w) for u, w in pairs))
     length = field.sqrt(area * sign)
@@ -123,7 +128,9 @@ def _block_modes(field: Any, hessian: np.ndarray, probe: ExactField | None, prov
     return modes
 
 
-def linear_modes(field: Any, hessian: Sequence[Sequence[Expr]], probe: ExactField | None, proved: bool, names: Sequence[str]) -> list[Mode]:
+def linear_modes(
+    field: Any, hessian: Sequence[Sequence[Expr]], probe: ExactField | None, proved: bool, names: Sequence[str]
+) -> list[Mode]:
     """Return the modes of the quadratic form with this Hessian in (q, p).
 
     Where an exact field `probe` can hold the frequencies, repeated ones are recognized exactly.
@@ -134,7 +141,9 @@ def linear_modes(field: Any, hessian: Sequence[Sequence[Expr]], probe: ExactFiel
     with field.working():
         for block in blocks:
             rows = block + [j + count for j in block]
-            for mode in _block_modes(field, entries[np.ix_(rows, rows)], probe, proved, ", ".join(names[row] for row in rows)):
+            for mode in _block_modes(
+                field, entries[np.ix_(rows, rows)], probe, proved, ", ".join(names[row] for row in rows)
+            ):
                 vectors = np.full((2, 2 * count), field.number(0), dtype=object)
                 vectors[:, rows] = mode.along_q, mode.along_p
                 mode.along_q, mode.along_p = vectors

@@ -19,7 +19,8 @@ from lieseries.expansion.relations import closed_form, exact_relations, numerica
 from lieseries.expansion.removable import remove_singularities
 from lieseries.expansion.strip import strip_width
 from lieseries.series.balls import SETUP_BITS, BallEvaluator, BallField, precision
-from lieseries.series.field import Exact, ExactField
+from lieseries.series.element import Exact
+from lieseries.series.field import ExactField
 from lieseries.series.resonance import Module
 from lieseries.series.space import Pair
 from lieseries.series.trees import Expr, Substitution, summands
@@ -31,7 +32,9 @@ def new_field(hamiltonian: Hamiltonian, options: Options, values: Mapping[Expr, 
         actions = symbols_of(hamiltonian.actions) if Kind.of(hamiltonian, options) == Kind.AVERAGING else ()
         return ExactField(len(hamiltonian.variables), symbols_of(hamiltonian.symbols), actions)
     field = BallField(max(SETUP_BITS, options.precision + 256))
-    return BallField(field.bits, {x: interval.ball(field) for x, interval in hamiltonian._intervals.items()} | dict(values or {}))
+    return BallField(
+        field.bits, {x: interval.ball(field) for x, interval in hamiltonian._intervals.items()} | dict(values or {})
+    )
 
 
 def _vanishes(expr: Expr) -> bool:
@@ -39,7 +42,10 @@ def _vanishes(expr: Expr) -> bool:
     if expr == 0:
         return True
     with precision(SETUP_BITS):
-        point = {x: BallEvaluator({})(se.Rational(1, 3) + se.log(k + 2) / 17) for k, x in enumerate(sorted(expr.free_symbols, key=str))}
+        point = {
+            x: BallEvaluator({})(se.Rational(1, 3) + se.log(k + 2) / 17)
+            for k, x in enumerate(sorted(expr.free_symbols, key=str))
+        }
         value = BallEvaluator(point)(expr)
         return bool(value.is_finite() and value.contains(0))
 
@@ -95,7 +101,9 @@ class _Locator:
         at_center = Substitution(self.point)
         self.evaluate(unperturbed, at_center)
         rates = [self.evaluate(unperturbed.diff(action), at_center) for action in self.actions]
-        hessian = [[self.evaluate(unperturbed.diff(x).diff(y), at_center) for y in self.cartesian] for x in self.cartesian]
+        hessian = [
+            [self.evaluate(unperturbed.diff(x).diff(y), at_center) for y in self.cartesian] for x in self.cartesian
+        ]
         for entry in (*rates, *(entry for row in hessian for entry in row)):
             self._require_angle_free(entry, "the unperturbed (quadratic) part")
         if self.kind == Kind.EQUILIBRIUM:
@@ -108,12 +116,26 @@ class _Locator:
         proved = self.options.coefficients != "float"
         modes = linear_modes(self.field, hessian, probe, proved, list(map(str, self.cartesian))) if hessian else []
         frequencies = [self.field.number(rate) for rate in rates] + [mode.frequency for mode in modes]
-        matrix = [list(row) for row in np.array([m.along_q for m in modes] + [m.along_p for m in modes], dtype=object).T]
-        width = strip_width(self.hamiltonian._core, self.angles, at_center, self._ball_field().values) if self.angles else math.inf
+        matrix = [
+            list(row) for row in np.array([m.along_q for m in modes] + [m.along_p for m in modes], dtype=object).T
+        ]
+        width = (
+            strip_width(self.hamiltonian._core, self.angles, at_center, self._ball_field().values)
+            if self.angles
+            else math.inf
+        )
         return Chart(
-            self.hamiltonian, self.options, self.field, self.center, [mode.kind for mode in modes], matrix, frequencies,
-            self._module(probe, rates, modes, frequencies), width, self._fourier_step(width),
-        )  # fmt: skip
+            self.hamiltonian,
+            self.options,
+            self.field,
+            self.center,
+            [mode.kind for mode in modes],
+            matrix,
+            frequencies,
+            self._module(probe, rates, modes, frequencies),
+            width,
+            self._fourier_step(width),
+        )
 
     def _require_angle_free(self, expr: Expr, what: str) -> None:
         for angle in self.angles:
@@ -129,11 +151,14 @@ class _Locator:
         for epsilon in self.small:
             first = low.diff(epsilon)
             linear = [self.evaluate(first.diff(x), at_center) for x in self.cartesian]
-            waves = [self.evaluate(f.diff(angle), at_center) for f in (first, first.diff(epsilon)) for angle in self.angles]
+            waves = [
+                self.evaluate(f.diff(angle), at_center) for f in (first, first.diff(epsilon)) for angle in self.angles
+            ]
             if not all(map(_vanishes, linear + waves)):
                 raise InputError(
-                    f"a term with {epsilon} has order 0 or less, since the order is the degree minus 2 plus the power of "
-                    f"{epsilon}. Write {epsilon}^2 with terms of degree 1, and {epsilon}^3 with functions of the angles alone."
+                    f"a term with {epsilon} has order 0 or less, since the order is the degree minus 2 plus the power "
+                    f"of {epsilon}. Write {epsilon}^2 with terms of degree 1, and {epsilon}^3 with functions of the "
+                    f"angles alone."
                 )
 
     def _find_equilibrium(self, unperturbed: Expr) -> None:
@@ -153,12 +178,20 @@ class _Locator:
         if not all(map(self.field.may_vanish, values)):
             if self.options.near:
                 raise _no_exact_equilibrium()
-            shown = [entry if entry.free_symbols and self.field.exact else f"{float(self.field.enclose(x).real):.6g}" for entry, x in zip(residuals, values, strict=True)]
+            shown = [
+                entry if entry.free_symbols and self.field.exact else f"{float(self.field.enclose(x).real):.6g}"
+                for entry, x in zip(residuals, values, strict=True)
+            ]
             raise InputError(
-                f"the `center` {self._center_text()} is not an equilibrium: the gradient in {', '.join(map(str, self.cartesian))} "
-                f"is [{shorten(', '.join(map(str, shown)), 300)}]. Give the point as `near` to have it refined."
+                f"the `center` {self._center_text()} is not an equilibrium: the gradient in "
+                f"{', '.join(map(str, self.cartesian))} is [{shorten(', '.join(map(str, shown)), 300)}]. Give the "
+                f"point as `near` to have it refined."
             )
-        if self.options.coefficients == "ball" and not all(value.is_zero() for value in values) and not _exactly_zero(residuals):
+        if (
+            self.options.coefficients == "ball"
+            and not all(value.is_zero() for value in values)
+            and not _exactly_zero(residuals)
+        ):
             self.center[count:] = self._refined(gradient)
 
     def _refined(self, gradient: Sequence[Expr]) -> list[Expr]:
@@ -171,16 +204,22 @@ class _Locator:
             if any(form is None for form in forms):
                 raise _no_exact_equilibrium()
             return forms
-        entries = [se.Integer(0) if ball.is_zero() else center_symbol(len(self.actions) + j) for j, ball in enumerate(balls)]
-        self.field = new_field(self.hamiltonian, self.options, {x: ball for x, ball in zip(entries, balls, strict=True) if x != 0})
+        entries = [
+            se.Integer(0) if ball.is_zero() else center_symbol(len(self.actions) + j) for j, ball in enumerate(balls)
+        ]
+        self.field = new_field(
+            self.hamiltonian, self.options, {x: ball for x, ball in zip(entries, balls, strict=True) if x != 0}
+        )
         return entries
 
-    def _module(self, probe: ExactField | None, rates: Sequence[Expr], modes: Sequence[Mode], frequencies: Sequence[Any]) -> Module:
+    def _module(
+        self, probe: ExactField | None, rates: Sequence[Expr], modes: Sequence[Mode], frequencies: Sequence[Any]
+    ) -> Module:
         kinds = [Pair.ANGLE] * len(rates) + [mode.kind for mode in modes]
         exact: list[Exact | None] = [None]
         if probe is not None:
             try:
-                exact = [probe.number(rate) for rate in rates] + [mode.exact_frequency for mode in modes]
+                exact = [*map(probe.number, rates), *(mode.exact_frequency for mode in modes)]
             except NotExactError:
                 probe = None
         known = [number for number in exact if number is not None]
@@ -197,12 +236,17 @@ class _Locator:
                 relations = exact_relations(probe, [known[j] for j in places])
             else:
                 relations = numerical_relations([frequencies[j] for j in places])
-            vectors += [[dict(zip(places, relation, strict=True)).get(j, 0) for j in range(len(kinds))] for relation in relations]
+            vectors += [
+                [dict(zip(places, relation, strict=True)).get(j, 0) for j in range(len(kinds))]
+                for relation in relations
+            ]
         if self.options.center_manifold and Pair.SADDLE not in kinds:
             raise InputError("`center_manifold` needs a saddle, and this equilibrium is elliptic: leave it out.")
         for vector in self.options.resonances:
             if len({kind == Pair.SADDLE for kind, k in zip(kinds, vector, strict=True) if k}) > 1:
-                raise InputError(f"the resonance {list(vector)} joins a saddle and a centre, whose divisor is never small.")
+                raise InputError(
+                    f"the resonance {list(vector)} joins a saddle and a centre, whose divisor is never small."
+                )
         return Module.spanned_by(vectors, len(kinds))
 
     def _fourier_step(self, width: float) -> int | None:
@@ -227,7 +271,10 @@ def _exactly_zero(exprs: Sequence[Expr]) -> bool:
 
 
 def _no_exact_equilibrium() -> NotExactError:
-    return NotExactError('the equilibrium near that point has no exact value that was recognized: give it as `center`, or use coefficients = "ball".')
+    return NotExactError(
+        "the equilibrium near that point has no exact value that was recognized: give it as `center`, or use "
+        'coefficients = "ball".'
+    )
 
 
 def locate(hamiltonian: Hamiltonian, options: Options) -> Chart:

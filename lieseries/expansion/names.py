@@ -31,7 +31,13 @@ def spelling(name: str) -> str:
 
 def read_name(value: Any, key: str) -> str:
     name = value.strip() if isinstance(value, str) else value.name if getattr(value, "is_Symbol", False) else None
-    if not name or len(name) > 64 or not _NAME.fullmatch(name) or not name.isprintable() or set(name) & set(SUPERSCRIPTS):
+    if (
+        not name
+        or len(name) > 64
+        or not _NAME.fullmatch(name)
+        or not name.isprintable()
+        or set(name) & set(SUPERSCRIPTS)
+    ):
         raise InputError(
             f"`{key}` holds {shorten(repr(value))}, which is not a name: a name has at most 64 characters, starts with "
             "no digit, and holds no space, bracket or operator."

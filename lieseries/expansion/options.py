@@ -32,7 +32,7 @@ class Options:
     order: int
     fourier_step: int | None
     resonances: tuple[tuple[int, ...], ...]
-    radius: Expr | None
+    radius: Expr  # or None
     coefficients: str
     precision: int
     center_manifold: bool
@@ -54,7 +54,11 @@ class Options:
 
 def whole_number(value: Any, key: str, least: int, most: int) -> int:
     try:
-        number = int(value) if not isinstance(value, bool) and abs(float(value)) < 1e300 and int(value) == float(value) else None
+        number = (
+            int(value)
+            if not isinstance(value, bool) and abs(float(value)) < 1e300 and int(value) == float(value)
+            else None
+        )
     except (TypeError, ValueError, OverflowError):
         number = None
     if number is None or number < least:
@@ -112,7 +116,9 @@ def _steps_and_order(hamiltonian: Hamiltonian, given: dict[str, Any]) -> tuple[i
             raise InputError("`degree` is for equilibria. In action-angle variables give `steps`.")
         by_degree = whole_number(given["degree"], "degree", 2, 10**9) - 2
         if steps is not None and steps != by_degree:
-            raise InputError(f"`degree` = {by_degree + 2} means {by_degree} steps, but `steps` = {shorten(steps)}: give one of them.")
+            raise InputError(
+                f"`degree` = {by_degree + 2} means {by_degree} steps, but `steps` = {shorten(steps)}: give one of them."
+            )
         steps = by_degree
     if steps is None:
         if order is None:
@@ -122,11 +128,15 @@ def _steps_and_order(hamiltonian: Hamiltonian, given: dict[str, Any]) -> tuple[i
         if steps.strip().lower() != "optimal":
             raise InputError(f'`steps` must be a whole number or "optimal", not {shorten(steps)!r}.')
         if "radius" not in given or order is None or order < 2:
-            raise InputError('steps = "optimal" compares remainders, so it needs a `radius` and an `order` of at least 2.')
+            raise InputError(
+                'steps = "optimal" compares remainders, so it needs a `radius` and an `order` of at least 2.'
+            )
         return None, order
     steps = whole_number(steps, "steps", 0, 10**9)
     if order is not None and order < steps:
-        raise InputError(f"`order` = {order} is below `steps` = {steps}: raise `order` to at least {steps}, or leave it out.")
+        raise InputError(
+            f"`order` = {order} is below `steps` = {steps}: raise `order` to at least {steps}, or leave it out."
+        )
     return steps, steps + 3 * ("radius" in given) if order is None else order
 
 
@@ -138,14 +148,18 @@ def _ring(hamiltonian: Hamiltonian, given: dict[str, Any], averaging: bool) -> t
         hint = suggestion(str(name), _RINGS)
         raise InputError(f'`coefficients` must be "float", "exact" or "ball", not {shorten(name)!r}.{hint}')
     if averaging and (name != "exact" or "radius" in given):
-        raise InputError("without a `center` the coefficients are exact functions of the actions, and have no norm: give a `center`.")
+        raise InputError(
+            "without a `center` the coefficients are exact functions of the actions, and have no norm: give a `center`."
+        )
     if hamiltonian.symbols and (name != "exact" or "radius" in given):
         raise InputError(
-            f"the symbols {', '.join(hamiltonian.symbols)} have no values, so the coefficients are exact and have no norm: "
-            "give the values under [parameters]."
+            f"the symbols {', '.join(hamiltonian.symbols)} have no values, so the coefficients are exact and have no "
+            f"norm: give the values under [parameters]."
         )
     if hamiltonian._intervals and name != "ball":
-        raise InputError(f'the parameter {next(iter(hamiltonian._intervals))} is an interval, which needs coefficients = "ball".')
+        raise InputError(
+            f'the parameter {next(iter(hamiltonian._intervals))} is an interval, which needs coefficients = "ball".'
+        )
     precision = whole_number(given.get("precision", 53), "precision", 8, MAX_PRECISION)
     if precision != 53 and name != "ball":
         raise InputError('`precision` applies to coefficients = "ball" alone.')
@@ -166,7 +180,9 @@ def read_options(hamiltonian: Hamiltonian, **values: Any) -> Options:
         if near or given.get("center_manifold"):
             raise InputError("`near` and `center_manifold` are for equilibria. In action space give a `center`.")
         if hamiltonian.small_parameter is None:
-            raise InputError("an action-angle problem needs a `small_parameter`: name the ε that multiplies the perturbation.")
+            raise InputError(
+                "an action-angle problem needs a `small_parameter`: name the ε that multiplies the perturbation."
+            )
     elif not center and not near:
         center = (se.Integer(0),) * (len(hamiltonian.variables) - len(hamiltonian.angles))
     if not isinstance(given.get("center_manifold", False), bool):
@@ -179,5 +195,14 @@ def read_options(hamiltonian: Hamiltonian, **values: Any) -> Options:
     radius = positive_number(hamiltonian, given["radius"], "radius") if "radius" in given else None
     coefficients, precision = _ring(hamiltonian, given, averaging=not center and not near)
     return Options(
-        center, near, steps, order, fourier_step, resonances, radius, coefficients, precision, given.get("center_manifold", False)
+        center,
+        near,
+        steps,
+        order,
+        fourier_step,
+        resonances,
+        radius,
+        coefficients,
+        precision,
+        given.get("center_manifold", False),
     )

@@ -38,7 +38,10 @@ def parse(text: str, names: Collection[str]) -> Expr:
 
 
 def read_expression(value: Any, names: Collection[str], what: str) -> Expr:
-    """Return text, a number, or a symengine or sympy expression as a checked symengine expression. Decimals are exact."""
+    """Return text, a number, or a symengine or sympy expression as a checked symengine expression.
+
+    Decimals are exact.
+    """
     try:
         if isinstance(value, str):
             expr = parse(value, names)
@@ -69,7 +72,9 @@ def _unknown(name: str, names: Collection[str]) -> str:
     if name.lower() in ("nan", "inf", "infinity", "oo"):
         return f"{name} is not a finite number."
     hint = " For Euler's number write exp(1)." if name in ("e", "E") else suggestion(name, [*names, *_FUNCTIONS])
-    return f"unknown name '{shorten(name, 40)}'.{hint} Declare a name as a variable, under [parameters] or in `symbols`."
+    return (
+        f"unknown name '{shorten(name, 40)}'.{hint} Declare a name as a variable, under [parameters] or in `symbols`."
+    )
 
 
 class _Parser:
@@ -158,8 +163,12 @@ class _Parser:
     def number(self, token: Token) -> Expr:
         digits, _, scale = token.text.lower().partition("e")
         if len(token.text) > 4 * MAX_DIGITS or abs(int(scale or 0)) > MAX_DIGITS:
-            raise LimitError(f"the number {shorten(token.text, 30)} is too large or too long: the limit is 1e{MAX_DIGITS}.")
-        return se.Integer(int(digits)) if token.text.isdecimal() else se.Rational(*Decimal(token.text).as_integer_ratio())
+            raise LimitError(
+                f"the number {shorten(token.text, 30)} is too large or too long: the limit is 1e{MAX_DIGITS}."
+            )
+        return (
+            se.Integer(int(digits)) if token.text.isdecimal() else se.Rational(*Decimal(token.text).as_integer_ratio())
+        )
 
     def atom(self) -> Expr:
         token = self.take()
@@ -178,7 +187,11 @@ class _Parser:
                 raise self.fail("put the inner root in brackets.")
             inner = self.token
             root = trees.power(self.atom(), trees.HALF)
-            if inner.kind not in _CLOSERS and self.token.kind == "name" and self.token.position == inner.position + len(inner.text):
+            if (
+                inner.kind not in _CLOSERS
+                and self.token.kind == "name"
+                and self.token.position == inner.position + len(inner.text)
+            ):
                 raise self.fail("this is ambiguous: write √(a*b) or √a*b.")
             return root
         if token.kind == "name":
@@ -192,7 +205,7 @@ class _Parser:
             return self.symbols[name]
         if is_function:
             return self.call(token)
-        if len(matches := self.by_spelling.get(spelling(name), ())) == 1:
+        if len(matches := self.by_spelling.get(spelling(name), [])) == 1:
             return self.symbols[matches[0]]
         if spelling(name) in ("pi", "Pi", "PI"):
             return se.pi
@@ -208,12 +221,16 @@ class _Parser:
             self.take()
             exponent = self.sign() * self.power()
         if exponent is not None and not (exponent.is_Integer and exponent > 0):
-            raise self.fail(f"this is ambiguous: write {token.text}(x)^n for a power, and asin(x) for an inverse.", token)
+            raise self.fail(
+                f"this is ambiguous: write {token.text}(x)^n for a power, and asin(x) for an inverse.", token
+            )
         bracketed = self.token.kind in _CLOSERS
         if not bracketed and (self.token.kind != "name" or self.token.text.lower() in _FUNCTIONS):
             raise self.fail(f"put the argument of {token.text} in brackets, as in {token.text}(2*q).", token)
         argument = self.atom()
         if not bracketed and self.token.kind not in ("end", *_CLOSERS.values()):
-            raise self.fail(f"this is ambiguous: put the argument of {token.text} in brackets, as in {token.text}(q) + 1.", token)
+            raise self.fail(
+                f"this is ambiguous: put the argument of {token.text} in brackets, as in {token.text}(q) + 1.", token
+            )
         value = _FUNCTIONS[token.text.lower()](argument)
         return value if exponent is None else trees.power(value, exponent)

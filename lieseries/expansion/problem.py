@@ -24,8 +24,11 @@ _MAX_TABLE_LINE = 2000
 # Setting one key of a pair replaces the other.
 _ALTERNATIVES = {"steps": "degree", "degree": "steps", "center": "near", "near": "center"}
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-)  # fmt: skip
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 
 
 @dataclass(frozen=True)
@@ -49,13 +52,18 @@ def _decode(data: bytes) -> str:
 
 def _parse_toml(text: str) -> dict[str, Any]:
     # tomllib takes quadratic time in the parts of a dotted key.
-    if any(line.partition("=")[0].count(".") > _MAX_TABLE_LINE and not set(line.partition("=")[0]) & set("+*") for line in text.split("\n")):
+    if any(
+        line.partition("=")[0].count(".") > _MAX_TABLE_LINE and not set(line.partition("=")[0]) & set("+*")
+        for line in text.split("\n")
+    ):
         raise LimitError("a key has thousands of parts.")
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError:
         # Word processors and PDFs bring their own quotes, spaces and minus signs.
-        return tomllib.loads(text.translate(str.maketrans("“”„‘’\u00a0\u202f\u2009−", "\"\"\"''   -")), parse_float=Decimal)
+        return tomllib.loads(
+            text.translate(str.maketrans("“”„‘’\u00a0\u202f\u2009−", '"""\'\'   -')), parse_float=Decimal
+        )
 
 
 def _read_table(path: Path) -> dict[str, Any]:
@@ -63,7 +71,9 @@ def _read_table(path: Path) -> dict[str, Any]:
         with path.open("rb") as stream:
             data = stream.read(MAX_CHARACTERS + 1)
     except OSError as error:
-        hint = f" `lieseries example {path.stem}` prints the example of that name." if path.stem in example_names() else ""
+        hint = (
+            f" `lieseries example {path.stem}` prints the example of that name." if path.stem in example_names() else ""
+        )
         raise InputError(f"cannot read {path}: {error.strerror}.{hint}") from None
     if len(data) > MAX_CHARACTERS:
         raise LimitError(f"{path} is too large: the limit for a problem file is {MAX_CHARACTERS // 10**6} MB.")
@@ -73,8 +83,8 @@ def _read_table(path: Path) -> dict[str, Any]:
         raise
     except (ValueError, RecursionError, ArithmeticError) as error:
         raise InputError(
-            f"{path} is not a valid TOML problem file: {shorten(error, 200)}. Text, names and fractions go in double quotes, "
-            'text of several lines in triple quotes, and decimals are written as 0.4.'
+            f"{path} is not a valid TOML problem file: {shorten(error, 200)}. Text, names and fractions go in double "
+            f"quotes, text of several lines in triple quotes, and decimals are written as 0.4."
         ) from None
 
 
@@ -104,18 +114,24 @@ def _apply(table: dict[str, Any], overrides: Mapping[str, Any]) -> None:
                 parameters.pop(symbol, None)
         else:
             hint = suggestion(key, [*KEYS, *parameters, *symbols])
-            raise InputError(f"cannot set '{shorten(key)}': it is an unknown key, and no parameter of this problem.{hint}")
+            raise InputError(
+                f"cannot set '{shorten(key)}': it is an unknown key, and no parameter of this problem.{hint}"
+            )
 
 
 def _problem(table: dict[str, Any], overrides: Mapping[str, Any]) -> Problem:
     for key in table:
         if key not in KEYS:
-            raise InputError(f"unknown key '{shorten(key)}'.{suggestion(key, KEYS)} Values of parameters go under [parameters].")
+            raise InputError(
+                f"unknown key '{shorten(key)}'.{suggestion(key, KEYS)} Values of parameters go under [parameters]."
+            )
     if not isinstance(table.get("parameters", {}), dict):
         raise InputError("`parameters` must be a table: write [parameters], and below it one `name = value` a line.")
     for key in table.get("parameters", {}):
         if key in KEYS and key not in str(table.get("hamiltonian")):
-            raise InputError(f"the key `{key}` stands under [parameters], where it means nothing: move it above that line.")
+            raise InputError(
+                f"the key `{key}` stands under [parameters], where it means nothing: move it above that line."
+            )
     _apply(table, overrides)
     if "hamiltonian" not in table:
         raise InputError("the key `hamiltonian` is missing. `lieseries example` lists files to start from.")
@@ -135,7 +151,9 @@ def example_names() -> list[str]:
 def example_text(name: str) -> str:
     stem = name.removesuffix(".toml")
     if stem not in example_names():
-        raise InputError(f"there is no example '{shorten(name)}'.{suggestion(stem, example_names())} `lieseries example` lists them.")
+        raise InputError(
+            f"there is no example '{shorten(name)}'.{suggestion(stem, example_names())} `lieseries example` lists them."
+        )
     return (resources.files("lieseries") / "problems" / f"{stem}.toml").read_text(encoding="utf-8")
 
 

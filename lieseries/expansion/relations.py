@@ -9,7 +9,8 @@ import symengine as se
 from flint import acb, arb, fmpz_mat
 
 from lieseries.series.balls import SETUP_BITS, precision
-from lieseries.series.field import Exact, ExactField
+from lieseries.series.element import Exact
+from lieseries.series.field import ExactField
 from lieseries.series.resonance import integer_kernel
 from lieseries.series.space import Exponents
 from lieseries.series.trees import Expr
@@ -33,10 +34,17 @@ def numerical_relations(numbers: Sequence[acb]) -> list[Exponents]:
     """Return the integer relations that lattice reduction finds and that hold to over a hundred digits."""
     with precision(SETUP_BITS):
         largest = arb(max(float(number.abs_upper()) for number in numbers) or 1)
-        scaled = {j: x.real / largest for j, x in enumerate(numbers) if x.real.rad() < largest * arb(2) ** (-_SEARCH_BITS - 80)}
-        rows = [[int(i == j) for i in range(len(numbers))] + [(x * 2**_SEARCH_BITS).mid().floor().unique_fmpz()] for j, x in scaled.items()]
+        scaled = {
+            j: x.real / largest
+            for j, x in enumerate(numbers)
+            if x.real.rad() < largest * arb(2) ** (-_SEARCH_BITS - 80)
+        }
+        rows = [
+            [int(i == j) for i in range(len(numbers))] + [(x * 2**_SEARCH_BITS).mid().floor().unique_fmpz()]
+            for j, x in scaled.items()
+        ]
         reduced = [tuple(map(int, row[:-1])) for row in fmpz_mat(rows).lll().tolist()] if rows else []
-        return [k for k in reduced if sum(k[j] * x for j, x in scaled.items()).contains(0)]
+        return [k for k in reduced if sum((k[j] * x for j, x in scaled.items()), arb(0)).contains(0)]
 
 
 def closed_form(value: arb) -> Expr | None:

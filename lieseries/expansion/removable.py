@@ -7,10 +7,20 @@ from collections.abc import Mapping
 import symengine as se
 
 from lieseries.expansion.jets import ONE, Expander, singular_at_center
+from lieseries.series.element import Exact
 from lieseries.series.exact import ExactRing
-from lieseries.series.field import Exact, ExactField
+from lieseries.series.field import ExactField
 from lieseries.series.space import Names, Space
-from lieseries.series.trees import Evaluator, Expr, Substitution, factors_of, product, subexpressions, substitute, summands
+from lieseries.series.trees import (
+    Evaluator,
+    Expr,
+    Substitution,
+    factors_of,
+    product,
+    subexpressions,
+    substitute,
+    summands,
+)
 
 _MAX_CANCELLED_DEGREE = 12
 
@@ -72,7 +82,7 @@ class _Remover(Substitution):
         return se.Add(polynomial, *[term for term in summands(expr) if self._pole(term) is None])
 
     def _taylor_polynomial(self, top: Expr, bottom: Expr) -> Expr | None:
-        """Expand along x = centre + t ξ with symbolic ξ; the quotient is analytic if its coefficients are polynomials."""
+        """Expand along x = centre + t ξ with symbolic ξ; an analytic quotient has polynomial coefficients."""
         present = top.free_symbols | bottom.free_symbols
         directions = {symbol: se.Symbol(f" {symbol}") for symbol in self.center if symbol in present}
         others = (present - set(directions)).union(*(self.center[symbol].free_symbols for symbol in directions))
@@ -91,7 +101,9 @@ class _Remover(Substitution):
             return None
         quotient: list[Exact] = []
         for d in range(self.degree + 1):
-            known = sum((below[shift + d - i] * q for i, q in enumerate(quotient) if shift + d - i in below), field.number(0))
+            known = sum(
+                (below[shift + d - i] * q for i, q in enumerate(quotient) if shift + d - i in below), field.number(0)
+            )
             quotient.append((above.get(d + shift, field.number(0)) - known) / below[shift])
             if any(g.expr in directions.values() for g in field.generators_of(quotient[-1].parts[1])):
                 return None

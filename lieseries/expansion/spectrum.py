@@ -9,7 +9,8 @@ import numpy as np
 from flint import acb, acb_mat, arb, arb_poly
 
 from lieseries.series.balls import BallField
-from lieseries.series.field import Exact, ExactField
+from lieseries.series.element import Exact
+from lieseries.series.field import ExactField
 from lieseries.system.errors import InputError, NotExactError
 
 Spectrum = list[tuple[Any, int]]  # each distinct μ, with the number of modes that have it
@@ -37,7 +38,8 @@ def _polynomial(field: Any, matrix: np.ndarray) -> list[Any]:
 
 def _complex_saddle() -> InputError:
     return InputError(
-        "the linear part is a complex saddle (focus-focus), with eigenvalues ±a ± ib. Only centres and real saddles are handled."
+        "the linear part is a complex saddle (focus-focus), with eigenvalues ±a ± ib. Only centres and real saddles "
+        "are handled."
     )
 
 
@@ -73,7 +75,10 @@ def exact_spectrum(field: ExactField, matrix: np.ndarray) -> Spectrum:
 
 
 def ball_spectrum(field: BallField, matrix: np.ndarray, proved: bool) -> Spectrum:
-    """Enclose simple roots by a change of sign. Roots that agree to 18 digits count as one, unless a proof is asked for."""
+    """Enclose simple roots by a change of sign.
+
+    Roots that agree to 18 digits count as one, unless a proof is asked for.
+    """
     coefficients = _polynomial(field, matrix)
     if len(coefficients) == 2:
         return [(-coefficients[1], 1)]
@@ -87,13 +92,17 @@ def ball_spectrum(field: BallField, matrix: np.ndarray, proved: bool) -> Spectru
             raise _complex_saddle()
         near = [cluster for cluster in clusters if abs(cluster[0] - root) < abs(root) * 1e-18]
         near[0].append(root) if near else clusters.append([root])
-    middles = [(sum(cluster) / len(cluster)).real.mid() for cluster in clusters]
+    middles = [(sum(cluster, acb(0)) / len(cluster)).real.mid() for cluster in clusters]
     if not proved:
-        return [(acb(arb(x, (abs(x) * 1e-125).upper())), len(cluster)) for x, cluster in zip(middles, clusters, strict=True)]
+        return [
+            (acb(arb(x, (abs(x) * 1e-125).upper())), len(cluster)) for x, cluster in zip(middles, clusters, strict=True)
+        ]
     polynomial = arb_poly([c.real for c in reversed(coefficients)])
     roots = []
     for middle in middles:
-        radius = (abs(polynomial(middle) / polynomial.derivative()(middle).mid()) + abs(middle) * arb(2) ** (8 - field.bits)).upper()
+        radius = (
+            abs(polynomial(middle) / polynomial.derivative()(middle).mid()) + abs(middle) * arb(2) ** (8 - field.bits)
+        ).upper()
         for factor in (1.25, 2, 8, 64):
             ends = (middle - factor * radius).mid(), (middle + factor * radius).mid()
             if polynomial(ends[0]) * polynomial(ends[1]) < 0:

@@ -35,7 +35,10 @@ def _critical_arguments(expr: Expr) -> list[tuple[Expr, Expr, bool]]:
 
 
 def strip_width(expr: Expr, angles: Sequence[Expr], center: Evaluator, balls: Mapping[Expr, arb]) -> float:
-    """Return the σ such that `expr` is analytic for |Im φ_j| < σ at the centre. It is located numerically, not proved."""
+    """Return the σ such that `expr` is analytic for |Im φ_j| < σ at the centre.
+
+    It is located numerically, not proved.
+    """
     width, values = math.inf, {symbol: float(ball.mid()) for symbol, ball in balls.items()}
     for node, argument, positive in reversed(_critical_arguments(expr)):
         if argument.free_symbols.isdisjoint(angles):
@@ -47,14 +50,15 @@ def strip_width(expr: Expr, angles: Sequence[Expr], center: Evaluator, balls: Ma
                 width = min(width, _nearest_zero(at_center, present, values, positive))
             if width < LEAST_WIDTH:
                 raise InputError(
-                    f"{shorten(node)} is singular on the real torus, or within {LEAST_WIDTH} of it: {shorten(argument)} "
-                    f"reaches zero{' or below' if positive else ''} there. The Hamiltonian must be analytic for real angles."
+                    f"{shorten(node)} is singular on the real torus, or within {LEAST_WIDTH} of it: "
+                    f"{shorten(argument)} reaches zero{' or below' if positive else ''} there. The Hamiltonian must be "
+                    f"analytic for real angles."
                 )
     return width
 
 
 def _nearest_zero(expr: Expr, angles: Sequence[Expr], values: Mapping[Expr, float], positive: bool) -> float:
-    """Return the least |Im t| with expr(x + t s) = 0, for real x and signs s: a strip first meets a zero at a corner."""
+    """Return the least |Im t| with expr(x + t s) = 0, for real x and signs s: zeros touch a strip at corners."""
 
     def evaluate(points: np.ndarray) -> np.ndarray:
         return np.asarray(ArrayEvaluator({**values, **dict(zip(angles, points, strict=True))})(expr))
@@ -133,7 +137,9 @@ class DiscEvaluator(Evaluator):
         if not least > base.spread or not (exponent.is_Integer or _off_the_cut(base.center)):
             return _FAILED
         size = ((least if exponent < 0 else base.center.abs_upper()).log() * alpha).exp()
-        center = whole_power(1 / base.center, -int(exponent)) if exponent.is_Integer else (base.center.log() * alpha).exp()
+        center = (
+            whole_power(1 / base.center, -int(exponent)) if exponent.is_Integer else (base.center.log() * alpha).exp()
+        )
         if not center.abs_upper() < 1.5 * size:  # flint's result for a wide box can be far too wide
             center = _square(size)
         # |binomial(α, n)| is at most the coefficient of tⁿ in (1 − t)^−|α|.
@@ -147,27 +153,40 @@ class DiscEvaluator(Evaluator):
             return Disc(center.exp(), center.real.upper().exp() * spread.expm1())
         if name in ("sin", "cos"):
             value, slope = center.sin_cos()[:: 1 if name == "sin" else -1]
-            return Disc(value, slope.abs_upper() * spread.sinh() + value.abs_upper() * 2 * (spread / 2).sinh() * (spread / 2).sinh())
+            return Disc(
+                value,
+                slope.abs_upper() * spread.sinh() + value.abs_upper() * 2 * (spread / 2).sinh() * (spread / 2).sinh(),
+            )
         if name == "log":
             least = center.abs_lower()
-            return Disc(center.log(), -(-spread / least).log1p()) if least > spread and _off_the_cut(center) else _FAILED
+            return (
+                Disc(center.log(), -(-spread / least).log1p()) if least > spread and _off_the_cut(center) else _FAILED
+            )
         # The inverse functions vary by at most the spread times the norm of their derivative.
         inner = self.multiply([argument, argument])
         inner = Disc(1 + inner.center * (1 if name == "atan" else -1), inner.spread)
         if not _off_the_cut(inner.center):
             return _FAILED
-        return Disc(getattr(center, name)(), spread * self.power(inner, se.Rational(-1, 1 if name == "atan" else 2)).size)
+        return Disc(
+            getattr(center, name)(), spread * self.power(inner, se.Rational(-1, 1 if name == "atan" else 2)).size
+        )
 
 
-def supremum(expr: Expr, angles: Sequence[Expr], width: float, values: Mapping[Expr, Disc], budget: int = 1500) -> float:
+def supremum(
+    expr: Expr, angles: Sequence[Expr], width: float, values: Mapping[Expr, Disc], budget: int = 1500
+) -> float:
     """Return a proved bound on the norm of `expr` for all |Im φ_j| ≤ width, where it is then analytic; or infinity."""
     present = [angle for angle in angles if angle in expr.free_symbols]
     tie_breaker = itertools.count()
 
-    def entry(cell: tuple[tuple[float, float], ...], depth: int) -> tuple[float, int, int, tuple[tuple[float, float], ...]]:
+    def entry(
+        cell: tuple[tuple[float, float], ...], depth: int
+    ) -> tuple[float, int, int, tuple[tuple[float, float], ...]]:
         """A cell has a middle and a half width for each Re φ_j / 4 and Im φ_j / width: halving them is exact."""
         sides = [arb(*side) for side in cell]
-        boxes = {angle: Disc(acb(4 * sides[2 * j], width * sides[2 * j + 1]), arb(0)) for j, angle in enumerate(present)}
+        boxes = {
+            angle: Disc(acb(4 * sides[2 * j], width * sides[2 * j + 1]), arb(0)) for j, angle in enumerate(present)
+        }
         return -upper(DiscEvaluator({**values, **boxes})(expr).size), -depth, next(tie_breaker), cell
 
     with precision(_BITS):
@@ -177,7 +196,9 @@ def supremum(expr: Expr, angles: Sequence[Expr], width: float, values: Mapping[E
             side = max(range(len(cell)), key=lambda index: cell[index][1] * (width if index % 2 else 4))
             middle, half = cell[side]
             for sign in (-1, 1):
-                heapq.heappush(cells, entry((*cell[:side], (middle + sign * half / 2, half / 2), *cell[side + 1 :]), 1 - depth))
+                heapq.heappush(
+                    cells, entry((*cell[:side], (middle + sign * half / 2, half / 2), *cell[side + 1 :]), 1 - depth)
+                )
         return -cells[0][0]
 
 

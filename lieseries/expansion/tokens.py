@@ -11,9 +11,12 @@ from lieseries.expansion.names import SUPERSCRIPTS, is_greek
 from lieseries.system.errors import InputError
 
 _SIGNS = str.maketrans(
-    dict.fromkeys("−–—‐‑﹣－", "-") | dict.fromkeys("·×⋅∙∗•⁢", "*") | dict.fromkeys("∕⁄÷", "/")
-    | dict.fromkeys("\u200b\u2060\ufeff\u2061", " ") | {"＋": "+", "ˆ": "^", "（": "(", "）": ")"}
-)  # fmt: skip
+    dict.fromkeys("−–—‐‑﹣－", "-")
+    | dict.fromkeys("·×⋅∙∗•⁢", "*")
+    | dict.fromkeys("∕⁄÷", "/")
+    | dict.fromkeys("\u200b\u2060\ufeff\u2061", " ")
+    | {"＋": "+", "ˆ": "^", "（": "(", "）": ")"}
+)
 _FRACTIONS = "½⅓⅔¼¾⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
 _SUBSCRIPTS = "₀-₉ₐ-ₜᵢ-ᵪⱼ"
 _WORD = rf"[^\W{SUPERSCRIPTS}{_FRACTIONS}{_SUBSCRIPTS}]"
@@ -76,7 +79,11 @@ def _split_greek(word: str, position: int) -> Iterator[Token]:
     start = 0
     for index in range(1, 0 if word.isascii() else len(word)):
         is_letter = unicodedata.category(word[index]) in ("Ll", "Lu")
-        if is_letter and word[index - 1] != "_" and (is_greek(word[index]) or (is_greek(word[start]) and "_" not in word[start:index])):
+        if (
+            is_letter
+            and word[index - 1] != "_"
+            and (is_greek(word[index]) or (is_greek(word[start]) and "_" not in word[start:index]))
+        ):
             yield Token("name", word[start:index], position + start)
             start = index
     yield Token("name", word[start:], position + start)

@@ -39,13 +39,17 @@ class Cost:
         harmonics = np.array([float(harmonic_count(dimension, int(growth * s))) for s in range(order + 1)])
 
         def monomials(variables: int, length: int) -> np.ndarray:
-            return np.array([float(math.comb(d + variables - 1, d)) if variables else float(d == 0) for d in range(length)])
+            return np.array(
+                [float(math.comb(d + variables - 1, d)) if variables else float(d == 0) for d in range(length)]
+            )
 
         if chart.kind == Kind.AVERAGING:
             return harmonics
         if chart.kind == Kind.ACTIONS:
             is_even = expr == substitute(expr, {angle: -angle for angle in chart.angles})
-            return np.convolve(monomials(actions, order + 1), harmonics)[: order + 1] / (1 + (is_even and self.is_dense))
+            return np.convolve(monomials(actions, order + 1), harmonics)[: order + 1] / (
+                1 + (is_even and self.is_dense)
+            )
         variables = 2 * len(chart.modes) + bool(chart.hamiltonian.small_parameter)
         by_actions = np.kron(monomials(actions, order + 3), [1, 0])
         return np.asarray(np.convolve(monomials(variables, order + 3), by_actions)[2 : order + 3] * harmonics)
@@ -54,15 +58,18 @@ class Cost:
         options = self.chart.options
         in_doubles = not self.chart.field.exact and options.precision == 53
         layout = f"dense {options.coefficients}" if self.is_dense else "sparse" if in_doubles else "objects"
-        return float(_PROGRAM_BYTES + (_BYTES_PER_TERM[layout] + (options.precision - 53) / 2) * self.terms[: order + 1].sum())
+        return float(
+            _PROGRAM_BYTES + (_BYTES_PER_TERM[layout] + (options.precision - 53) / 2) * self.terms[: order + 1].sum()
+        )
 
     def require_room(self) -> None:
         order, within = self.chart.options.order, min(self.chart.options.order, MAX_ORDER)
         if self.memory(within) > 2 * _PROGRAM_BYTES and self.memory(within) > (limit := memory_limit()):
             highest = max((s for s in range(within) if self.memory(s) <= limit), default=0)
             raise LimitError(
-                f"order {order} needs {'about' if order == within else 'more than'} {gigabytes(self.memory(within))} of memory "
-                f"by the estimate, and this machine has {gigabytes(limit)}. The highest order that fits is {highest}."
+                f"order {order} needs {'about' if order == within else 'more than'} {gigabytes(self.memory(within))} "
+                f"of memory by the estimate, and this machine has {gigabytes(limit)}. The highest order that fits is "
+                f"{highest}."
             )
         if order > MAX_ORDER:
             raise LimitError(f"order {order} is past the limit of {MAX_ORDER}, whatever the memory.")

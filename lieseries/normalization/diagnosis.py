@@ -79,14 +79,14 @@ def warnings_of(run: Run) -> list[str]:
         harmonic, size = small[0]
         others = f", and {len(small) - 1} more are small" if len(small) > 1 else ""
         notes.append(
-            f"the harmonic {list(harmonic)} has the very small divisor {size:.3g}{others}. To keep it in the normal form, "
-            f"give resonances = [{list(harmonic)}]."
+            f"the harmonic {list(harmonic)} has the very small divisor {size:.3g}{others}. To keep it in the normal "
+            f"form, give resonances = [{list(harmonic)}]."
         )
     if run.chart.options.steps is None and run.optimal_step is None:
         notes.append(f"the minimum has not been reached: the remainder still falls at step {run.step}. Raise `order`.")
     if sum_converges(run.order_norms.get(run.step, {})) is False:
         notes.append(
-            f"the remainder's sum over orders shows no convergence at step {run.step}: its last orders do not fall, so the "
-            "norm is no reliable estimate. Lower `radius` or `steps`, or raise `order`."
+            f"the remainder's sum over orders shows no convergence at step {run.step}: its last orders do not fall, so "
+            f"the norm is no reliable estimate. Lower `radius` or `steps`, or raise `order`."
         )
     return notes

@@ -37,7 +37,11 @@ def _flow(field: Callable[[Array], Array], points: Array, time: float, tolerance
         # The change measures the error of the level before; this level is better by about the last ratio of changes.
         gain = np.minimum(1, 100 * change / np.maximum(previous_change, 1e-300))
         unfinished = ~(change * gain <= tolerances[pending]) & np.isfinite(first[pending]).all(axis=1)
-        pending, previous_change, tableau = pending[unfinished], change[unfinished], [entry[unfinished] for entry in row]
+        pending, previous_change, tableau = (
+            pending[unfinished],
+            change[unfinished],
+            [entry[unfinished] for entry in row],
+        )
         if not len(pending):
             return np.asarray(points + moves)
     result = points + moves
@@ -66,7 +70,9 @@ class PointMap:
                 origin[[*range(count), *range(2 * count, len(origin))]] = [float(at(entry)) for entry in chart.center]
                 matrix[:count, :count] *= float(at(chart.action_scale))
                 for row, entries in enumerate(chart.matrix, start=2 * count):
-                    matrix[row, 2 * count :] = [float((chart.field.enclose(x, at) if chart.field.exact else x).real) for x in entries]
+                    matrix[row, 2 * count :] = [
+                        float((chart.field.enclose(x, at) if chart.field.exact else x).real) for x in entries
+                    ]
         return origin, matrix
 
     def _follow(self, points: Array, direction: int, tolerance: float) -> Array:

@@ -22,7 +22,9 @@ from lieseries.system.files import PathLike
 from lieseries.system.progress import progress_bar
 
 
-def normalize(hamiltonian: Hamiltonian, *, progress: bool = False, checkpoint: PathLike | None = None, **options: Any) -> NormalForm:
+def normalize(
+    hamiltonian: Hamiltonian, *, progress: bool = False, checkpoint: PathLike | None = None, **options: Any
+) -> NormalForm:
     """Return the normal form of `hamiltonian`.
 
     The options are those of a problem file: center or near; steps or degree; order, fourier_step, resonances, radius,
@@ -39,7 +41,11 @@ def normalize(hamiltonian: Hamiltonian, *, progress: bool = False, checkpoint: P
 
 
 def run_steps(
-    chart: Chart, started: float, progress: bool = False, path: PathLike | None = None, observer: Callable[[Run], object] | None = None
+    chart: Chart,
+    started: float,
+    progress: bool = False,
+    path: PathLike | None = None,
+    observer: Callable[[Run], object] | None = None,
 ) -> Run:
     """Run all steps. `observer` sees the state after the expansion and after each step."""
     options, cost = chart.options, Cost(chart)

@@ -14,6 +14,7 @@ import symengine as se
 from lieseries.expansion.angles import require_periodic
 from lieseries.expansion.hamiltonian import Hamiltonian, symbols_of
 from lieseries.normalization import diagnosis, storage
+from lieseries.normalization.document import normal_form_document
 from lieseries.normalization.mapping import PointMap
 from lieseries.normalization.run import Run, within_limits
 from lieseries.series.functions import SeriesFunction, as_points
@@ -41,15 +42,29 @@ class NormalForm:
         options = chart.options
         self.hamiltonian: Hamiltonian = chart.hamiltonian
         self.steps, self.order, self.seconds = run.step, options.order, run.seconds
-        self.coefficients, self.fourier_step, self.strip_width = options.coefficients, chart.fourier_step, chart.strip_width
+        self.coefficients, self.fourier_step, self.strip_width = (
+            options.coefficients,
+            chart.fourier_step,
+            chart.strip_width,
+        )
         self.radius = None if options.radius is None else float(options.radius)
         self.resonances = [list(vector) for vector in chart.module.basis]
-        self.remainder_norms, self.order_norms, self.optimal_step = run.remainder_norms, run.order_norms, run.optimal_step
+        self.remainder_norms, self.order_norms, self.optimal_step = (
+            run.remainder_norms,
+            run.order_norms,
+            run.optimal_step,
+        )
         self.fourier_cut = diagnosis.fourier_cut(run)
-        self.multiplicity = len(self.resonances) if self.fourier_cut is None else chart.module.multiplicity(self.fourier_cut)
+        self.multiplicity = (
+            len(self.resonances) if self.fourier_cut is None else chart.module.multiplicity(self.fourier_cut)
+        )
         self.warnings = diagnosis.warnings_of(run)
         self.divisors = sorted(run.divisors.symbolic, key=lambda expr: (len(str(expr)), str(expr)))
-        self.variables, self.actions, self.angles = chart.space.point_names, chart.space.names.actions, chart.space.names.angles
+        self.variables, self.actions, self.angles = (
+            chart.space.point_names,
+            chart.space.names.actions,
+            chart.space.names.angles,
+        )
         self.pairs = [pair.name.lower() for pair in chart.space.pairs]
 
     def __repr__(self) -> str:
@@ -189,7 +204,9 @@ class NormalForm:
         """Return a new action, coordinate or momentum as a series."""
         chart = self._chart
         if name in self.actions:
-            return self._series({0: chart.action_combination([chart.field.number(int(name == own)) for own in self.actions])})
+            return self._series(
+                {0: chart.action_combination([chart.field.number(int(name == own)) for own in self.actions])}
+            )
         if name not in self.variables or name in self.angles:
             names = [*self.actions, *self.variables[2 * len(chart.angles) :]]
             raise InputError(f"'{name}' is not a new action, coordinate or momentum. Those are {', '.join(names)}.")
@@ -223,7 +240,8 @@ class NormalForm:
             outside |= mapping.radii(normal_points) > self.radius * (1 + 1e-9)
         if outside.any():
             domain = "of the transformation" if self.radius is None else f"of radius {self.radius:g}"
-            message = f"{outside.sum()} of {len(outside)} points lie outside the domain {domain}; nan marks any that cannot be mapped."
+            message = f"{outside.sum()} of {len(outside)} points lie outside the domain {domain}"
+            message += "." if np.isfinite(result).all() else "; nan marks those that cannot be mapped."
             warnings.warn(message, LieSeriesWarning, stacklevel=3)
 
     def to_normal(self, points: Any, parameters: Parameters = None) -> np.ndarray:
@@ -241,15 +259,15 @@ class NormalForm:
         self._warn_outside(rows, result, mapping)
         return result.reshape(array.shape)
 
-    def latex(self, *, document: bool = False, variables: str = "actions", digits: int = 8, max_terms: int | None = 200) -> str:
+    def latex(
+        self, *, document: bool = False, variables: str = "actions", digits: int = 8, max_terms: int | None = 200
+    ) -> str:
         """Return Z as a LaTeX display to include, or as a whole document that also states the problem."""
-        from lieseries.normalization.document import normal_form_document
-
         display = self.normal_form.latex("Z", variables=variables, digits=digits, max_terms=max_terms)
         return normal_form_document(self._run, display, digits) if document else display
 
     def _repr_latex_(self) -> str:
-        return self.latex(max_terms=60)
+        return self.normal_form._repr_latex_("Z")
 
     def _description(self) -> dict[str, Any]:
         return self._chart.description()

@@ -15,14 +15,18 @@ from lieseries.system.errors import LimitError
 
 @dataclass
 class Run:
-    """After `step` steps, the Hamiltonian is `pieces` = exp(L_χ_step) … exp(L_χ_1) h, in normal form through that order."""
+    """After `step` steps, the Hamiltonian is `pieces` = exp(L_χ_step) … exp(L_χ_1) h, in normal form through that
+    order.
+    """
 
     chart: Chart
     divisors: Divisors
     pieces: Graded
     generators: Graded = field(default_factory=dict)
     step: int = 0
-    order_norms: dict[int, dict[int, float]] = field(default_factory=dict)  # [r][s]: order s of the remainder after step r
+    order_norms: dict[int, dict[int, float]] = field(
+        default_factory=dict
+    )  # [r][s]: order s of the remainder after step r
     has_remainder: bool = True
     seconds: float = 0.0
 
@@ -43,15 +47,22 @@ class Run:
                 settled = {s: self.pieces.pop(s) for s in list(self.pieces) if s <= 0} | {self.step: resonant}
                 order, first_bracket = self.chart.options.order, {}
                 if 2 * self.step <= order:
-                    first_bracket[self.step] = self.pieces[self.step].non_resonant(self.chart.module).scaled(Fraction(-1))
+                    first_bracket[self.step] = (
+                        self.pieces[self.step].non_resonant(self.chart.module).scaled(Fraction(-1))
+                    )
                 else:
                     del self.pieces[self.step]  # Its bracket lies past the last order.
-                apply_lie_series(self.chart.ring, self.pieces, {self.step: generator}, order, first_bracket, on_order, self.step + 1)
+                apply_lie_series(
+                    self.chart.ring, self.pieces, {self.step: generator}, order, first_bracket, on_order, self.step + 1
+                )
                 self.pieces = {s: piece for s, piece in (self.pieces | settled).items() if piece}
         self.measure()
 
     def go_back(self, step: int) -> None:
-        """Return to an earlier step. Keeping its remainder all along would double the memory, so `whole` recomputes it."""
+        """Return to an earlier step.
+
+        Keeping its remainder all along would double the memory, so `whole` recomputes it.
+        """
         self.step, self.has_remainder = step, False
         self.pieces = {s: piece for s, piece in self.pieces.items() if s <= step}
         self.generators = {r: chi for r, chi in self.generators.items() if r <= step}
@@ -71,7 +82,9 @@ class Run:
         options = self.chart.options
         if options.radius is not None and self.step < options.order:
             orders = range(self.step + 1, options.order + 1)
-            self.order_norms[self.step] = {s: self.pieces[s].norm(float(options.radius)) if s in self.pieces else 0.0 for s in orders}
+            self.order_norms[self.step] = {
+                s: self.pieces[s].norm(float(options.radius)) if s in self.pieces else 0.0 for s in orders
+            }
 
     @property
     def remainder_norms(self) -> dict[int, float]:

@@ -27,7 +27,9 @@ def encode(run: Run) -> dict[str, Any]:
     return {
         "hamiltonian": chart.hamiltonian._encode(),
         "options": chart.options.encode(),
-        "center": [encode_ball(field.values[x]) if x == center_symbol(j) else to_text(x) for j, x in enumerate(chart.center)],
+        "center": [
+            encode_ball(field.values[x]) if x == center_symbol(j) else to_text(x) for j, x in enumerate(chart.center)
+        ],
         "modes": [kind.name.lower() for kind in chart.modes],
         "matrix": [[field.encode(entry) for entry in row] for row in chart.matrix],
         "frequencies": [field.encode(frequency) for frequency in chart.frequencies],
@@ -65,20 +67,39 @@ def decode(data: dict[str, Any]) -> Run:
     matrix = [[field.decode(entry) for entry in row] for row in data["matrix"]]
     frequencies = [field.decode(entry) for entry in data["frequencies"]]
     expected = (size + modes) * bool(options.center or options.near), modes, size, [2 * modes] * 2 * modes
-    if (len(center), len(kinds), len(frequencies), list(map(len, matrix))) != expected or len(data["resonances"]) > size:
+    if (len(center), len(kinds), len(frequencies), list(map(len, matrix))) != expected or len(
+        data["resonances"]
+    ) > size:
         raise ValueError("its parts do not fit the Hamiltonian")
     module = Module.spanned_by(data["resonances"], size)
     fourier_step = data["fourier_step"] and whole_number(data["fourier_step"], "fourier_step", 1, 10**6)
-    chart = Chart(hamiltonian, options, field, center, kinds, matrix, frequencies, module, float(data["strip_width"] or math.inf), fourier_step)
+    chart = Chart(
+        hamiltonian,
+        options,
+        field,
+        center,
+        kinds,
+        matrix,
+        frequencies,
+        module,
+        float(data["strip_width"] or math.inf),
+        fourier_step,
+    )
 
     def graded(pieces: dict[str, Any]) -> Graded:
-        return {whole_number(order, "order", -2, options.order): chart.ring.decode(piece) for order, piece in pieces.items()}
+        return {
+            whole_number(order, "order", -2, options.order): chart.ring.decode(piece) for order, piece in pieces.items()
+        }
 
     divisors = new_divisors(chart)
     divisors.symbolic = set(map(parse, data["divisors"]))
     divisors.small = {tuple(map(int, harmonic)): float(value) for harmonic, value in data["small_divisors"]}
     return Run(
-        chart, divisors, graded(data["pieces"]), graded(data["generators"]), whole_number(data["step"], "step", 0, options.last_step),
+        chart,
+        divisors,
+        graded(data["pieces"]),
+        graded(data["generators"]),
+        whole_number(data["step"], "step", 0, options.last_step),
         {int(r): {int(s): float(norm) for s, norm in norms.items()} for r, norms in data["order_norms"].items()},
         seconds=float(data["seconds"]),
-    )  # fmt: skip
+    )

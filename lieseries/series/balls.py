@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import decimal
 import math
 import threading
 from collections.abc import Iterator, Mapping
@@ -79,6 +80,18 @@ def whole_power(base: Any, exponent: int) -> Any:
         return base
     half = whole_power(base, exponent // 2)
     return half * half * base if exponent % 2 else half * half
+
+
+def ball_text(ball: arb, digits: int) -> str:
+    """Return "[midpoint +/- radius]", with at most that many digits, for an interval that holds the ball."""
+    with precision(4 * digits + 64):
+        middle = ball.mid().str(max(min(digits, ball.rel_accuracy_bits() * 3 // 10 + 2), 1), radius=False)
+        mantissa, separator, exponent = middle.partition("e")
+        middle = (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + separator + exponent
+        offset = fmpq(*Fraction(middle).as_integer_ratio()) - ball.mid().fmpq()
+        radius = abs(offset) + ball.rad().fmpq()
+    rounded = decimal.Context(prec=2, rounding=decimal.ROUND_CEILING).divide(int(radius.p), int(radius.q))
+    return f"[{middle} +/- {f'{rounded:.1e}' if radius else 0}]"
 
 
 def encode_ball(ball: arb) -> list[str | int]:

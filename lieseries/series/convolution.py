@@ -102,7 +102,9 @@ def _root_mean_squares(values: Array, starts: Array, columns: Array, result: Arr
 
 
 @kernel
-def _pointwise(grid: Array, starts: Array, left: Array, right: Array, weight: Array, fresh: bool, share: int, shares: int) -> None:
+def _pointwise(
+    grid: Array, starts: Array, left: Array, right: Array, weight: Array, fresh: bool, share: int, shares: int
+) -> None:
     """Add the products to the first rows of the grid, or if `fresh` write them there."""
     tiles = len(grid)
     for tile in range(tiles * share // shares, tiles * (share + 1) // shares):
@@ -129,7 +131,9 @@ def _bands(lengths: Array) -> Iterator[Array]:
         distinct = [length for length in distinct if length < bottom]
 
 
-def convolve(dimension: int, banks: Sequence[Bank], products: Products, sines: Array, workspace: Workspace) -> Convolved:
+def convolve(
+    dimension: int, banks: Sequence[Bank], products: Products, sines: Array, workspace: Workspace
+) -> Convolved:
     """Return the rows that `products` describe. Factors are numbered through all `banks`; `sines` marks result rows."""
     lengths = np.concatenate([np.diff(bank.starts) for bank in banks])
     ball = half_ball(dimension, 0)  # It has grown to hold every row that exists.
@@ -139,7 +143,9 @@ def convolve(dimension: int, banks: Sequence[Bank], products: Products, sines: A
 
     entry_sizes = np.abs(products.weight) * sizes[products.left] * sizes[products.right]
     alive = (sizes[products.left] > 0) & (sizes[products.right] > 0)
-    left, right, weight, target = (part[alive] for part in (products.left, products.right, products.weight, products.target))
+    left, right, weight, target = (
+        part[alive] for part in (products.left, products.right, products.weight, products.target)
+    )
     entries = np.bincount(target, minlength=len(sines))
     result_sizes = np.bincount(target, entry_sizes[alive], minlength=len(sines)) + RADIUS_FLOOR * (entries > 0)
     if not (result_sizes < 1e290).all():
@@ -161,7 +167,9 @@ def convolve(dimension: int, banks: Sequence[Bank], products: Products, sines: A
         places = np.full(len(sines), -1)
         places[band] = np.arange(len(band))
         chosen = places[target] >= 0
-        grid = _multiply(plan, inputs, Products(left[chosen], right[chosen], weight[chosen], places[target[chosen]]), workspace)
+        grid = _multiply(
+            plan, inputs, Products(left[chosen], right[chosen], weight[chosen], places[target[chosen]]), workspace
+        )
         rows = np.zeros((len(band), 6), np.int64)
         rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 5] = starts[band], result_lengths[band], sines[band], places[band]
         _transform(transform.from_grid, [(plan, values, rows, result_units[band])], grid, workspace)
@@ -221,12 +229,25 @@ def _multiply(plan: transform.Plan, inputs: _Inputs, products: Products, workspa
         places[right], places[left] = targets + np.arange(len(right)), targets + len(right) + np.arange(len(left))
         needed = left if index and np.array_equal(right, rights[index - 1]) else np.union1d(left, right)
         jobs = [
-            (plan, inputs.columns, bank.values, np.column_stack([inputs.descriptions[part], places[part]]), inputs.scales[part])
-            for bank, part in zip(inputs.banks, np.split(needed, np.searchsorted(needed, inputs.bank_ends)), strict=False)
+            (
+                plan,
+                inputs.columns,
+                bank.values,
+                np.column_stack([inputs.descriptions[part], places[part]]),
+                inputs.scales[part],
+            )
+            for bank, part in zip(
+                inputs.banks, np.split(needed, np.searchsorted(needed, inputs.bank_ends)), strict=False
+            )
             if len(part)
         ]
         _transform(transform.to_grid, jobs, grid, workspace)
         starts = np.searchsorted(products.target[stage], np.arange(targets + 1))
-        table = starts, TILE * places[products.left[stage]], TILE * places[products.right[stage]], products.weight[stage]
+        table = (
+            starts,
+            TILE * places[products.left[stage]],
+            TILE * places[products.right[stage]],
+            products.weight[stage],
+        )
         in_parallel(functools.partial(_pointwise, grid, *table, index == 0), grid.size > _PARALLEL_POINTS)
     return grid

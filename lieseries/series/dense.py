@@ -37,7 +37,11 @@ def _key_units(actions: int) -> Array:
 @kernel
 def _add_rows(first: Any, second: Any, total: Any, enclose: bool, share: int, shares: int) -> None:
     """Each operand is (values, errors, the start of each row of the total, its length)."""
-    (x, x_errors, x_starts, x_lengths), (y, y_errors, y_starts, y_lengths), (z, z_errors, z_starts, z_lengths) = first, second, total
+    (x, x_errors, x_starts, x_lengths), (y, y_errors, y_starts, y_lengths), (z, z_errors, z_starts, z_lengths) = (
+        first,
+        second,
+        total,
+    )
     for row in range(share, len(z_lengths), shares):
         a, b, c = np.uint64(x_starts[row]), np.uint64(y_starts[row]), np.uint64(z_starts[row])
         shared, length = np.uint64(min(x_lengths[row], y_lengths[row])), np.uint64(z_lengths[row])
@@ -50,16 +54,26 @@ def _add_rows(first: Any, second: Any, total: Any, enclose: bool, share: int, sh
             z[c + h] = 0.0 if abs(longer[d + h]) <= noise else longer[d + h]
         if enclose:
             for h in range(shared):
-                z_errors[c + h] = (x_errors[a + h] + y_errors[b + h] + UNIT_ROUNDOFF * abs(z[c + h])) * (1 + 8 * UNIT_ROUNDOFF)
+                z_errors[c + h] = (x_errors[a + h] + y_errors[b + h] + UNIT_ROUNDOFF * abs(z[c + h])) * (
+                    1 + 8 * UNIT_ROUNDOFF
+                )
             for h in range(shared, length):
                 z_errors[c + h] = longer_errors[d + h]
 
 
 @kernel
 def _masses(
-    values: Array, errors: Array, starts: Array, groups: Array, sizes: Array, weights: Array, enclose: bool,
-    masses: Array, share: int, shares: int,
-) -> None:  # fmt: skip
+    values: Array,
+    errors: Array,
+    starts: Array,
+    groups: Array,
+    sizes: Array,
+    weights: Array,
+    enclose: bool,
+    masses: Array,
+    share: int,
+    shares: int,
+) -> None:
     """For each monomial, with rows groups[i] to groups[i + 1], sum √(cos² + sin²) × weight by Fourier size."""
     unweighted = weights.max() == 1
     for group in range(share, len(groups) - 1, shares):
@@ -166,16 +180,27 @@ class DensePiece(DoublePiece):
                 places = np.searchsorted(keys, piece.keys)
                 starts[places], lengths[places] = piece.starts[:-1], piece.lengths
                 noise[places] += 0 if enclose else piece.errors
-            operands.append((self.values, self.errors, starts, lengths) if piece is None else (piece.values, piece.errors, starts, lengths))
+            operands.append(
+                (self.values, self.errors, starts, lengths)
+                if piece is None
+                else (piece.values, piece.errors, starts, lengths)
+            )
         lengths = np.maximum(operands[0][3], operands[1][3])
         starts = np.concatenate([[0], np.cumsum(lengths)])
         values, errors = np.empty(starts[-1]), np.empty(starts[-1]) if enclose else noise
-        in_parallel(lambda *share: _add_rows(*operands, (values, errors, starts, lengths), enclose, *share), len(values) > _PARALLEL_VALUES)
+        in_parallel(
+            lambda *share: _add_rows(*operands, (values, errors, starts, lengths), enclose, *share),
+            len(values) > _PARALLEL_VALUES,
+        )
         return DensePiece(self.ring, keys, starts, values, errors)
 
     def scaled(self, factor: Any) -> DensePiece:
         middle, _, radius, _ = self._rectangle(factor)[0]
-        errors = _product_radii(self.values, self.errors, middle, radius) if self.ring.encloses else self.errors * abs(middle)
+        errors = (
+            _product_radii(self.values, self.errors, middle, radius)
+            if self.ring.encloses
+            else self.errors * abs(middle)
+        )
         return DensePiece(self.ring, self.keys, self.starts, self.values * middle, errors)
 
     def solve(self, divisors: Divisors) -> tuple[DensePiece, SparsePiece]:
@@ -187,7 +212,9 @@ class DensePiece(DoublePiece):
         inverses = np.zeros((len(harmonics), 4))
         inverses[occupied & ~resonant] = divisors.inverses(harmonics[occupied & ~resonant])
 
-        generator = DensePiece(self.ring, self.keys ^ 1, self.starts, np.empty_like(self.values), np.zeros_like(self.errors))
+        generator = DensePiece(
+            self.ring, self.keys ^ 1, self.starts, np.empty_like(self.values), np.zeros_like(self.errors)
+        )
         for key, start, stop in zip(self.keys, self.starts, self.starts[1:], strict=False):
             # 1/ν = −i/(k·ω) turns cos into sin/(k·ω), and sin into −cos/(k·ω).
             factors, row = inverses[: stop - start, 1] * (2 * (key & 1) - 1), slice(start, stop)
@@ -195,12 +222,19 @@ class DensePiece(DoublePiece):
             if self.ring.encloses:
                 radii = _product_radii(self.values[row], self.errors[row], factors, inverses[: stop - start, 3])
                 generator.errors[row] = np.where(resonant[: stop - start], 0.0, radii)
-        return generator.plus() if (np.diff(generator.keys) < 0).any() else generator, self._sparse_at(self._positions(resonant))
+        return generator.plus() if (np.diff(generator.keys) < 0).any() else generator, self._sparse_at(
+            self._positions(resonant)
+        )
 
     def _positions(self, marks: Array) -> Array:
         """Return where the marked harmonics stand in all the rows."""
         places = np.flatnonzero(marks)
-        return np.concatenate([places[:0], *(start + places[places < length] for start, length in zip(self.starts, self.lengths, strict=False))])
+        return np.concatenate(
+            [
+                places[:0],
+                *(start + places[places < length] for start, length in zip(self.starts, self.lengths, strict=False)),
+            ]
+        )
 
     def non_resonant(self, module: Module) -> DensePiece:
         resonant = self._positions(module.contains(self._harmonics()))
@@ -214,7 +248,16 @@ class DensePiece(DoublePiece):
         sizes, factors = weights.fourier(self._harmonics())
         groups = np.append(np.flatnonzero(np.diff(self.keys >> 1, prepend=-1)), len(self.keys))
         masses = np.zeros((len(groups) - 1, sizes.max() + 1))
-        arguments = self.values, self.errors, self.starts, groups, sizes, factors, self.ring.encloses and weights.radii, masses
+        arguments = (
+            self.values,
+            self.errors,
+            self.starts,
+            groups,
+            sizes,
+            factors,
+            self.ring.encloses and weights.radii,
+            masses,
+        )
         in_parallel(lambda *share: _masses(*arguments, *share), len(self.values) > _PARALLEL_VALUES)
         powers = self.powers[groups[:-1]]
         table = np.zeros((powers.sum(axis=1).max(initial=0) + 1, 1, masses.shape[1]))
@@ -235,9 +278,11 @@ class DensePiece(DoublePiece):
         # The radius is the same bracket in absolute values, of (|f| + rad f) with rad g and of rad f with |g|.
         offset = (dimension + 1) * (len(self.keys) + len(other.keys))
         banks = [
-            self._bank(rounded_up(np.abs(self.values) + self.errors, 1), True), other._bank(other.errors, True),
-            self._bank(self.errors, True), other._bank(np.abs(other.values), True),
-        ]  # fmt: skip
+            self._bank(rounded_up(np.abs(self.values) + self.errors, 1), True),
+            other._bank(other.errors, True),
+            self._bank(self.errors, True),
+            other._bank(np.abs(other.values), True),
+        ]
         left, right = ((part[:, None] + [0, offset]).ravel() for part in (products.left, products.right))
         both = Products(left, right, np.repeat(np.abs(products.weight), 2), np.repeat(products.target, 2))
         spread = convolve(dimension, banks, both, np.zeros_like(keys), ring.workspace)
@@ -256,7 +301,9 @@ class DensePiece(DoublePiece):
         """Return the piece without its empty rows."""
         kept = self.lengths > 0
         errors = self.errors if self.ring.encloses else self.errors[kept]
-        return DensePiece(self.ring, self.keys[kept], np.append(self.starts[:-1][kept], self.starts[-1]), self.values, errors)
+        return DensePiece(
+            self.ring, self.keys[kept], np.append(self.starts[:-1][kept], self.starts[-1]), self.values, errors
+        )
 
 
 def _bracket_products(f: DensePiece, g: DensePiece) -> tuple[Array, Products]:
@@ -265,7 +312,10 @@ def _bracket_products(f: DensePiece, g: DensePiece) -> tuple[Array, Products]:
     f_first, g_first = (factors_per_row * np.arange(len(piece.keys)) for piece in (f, g))
     g_first += factors_per_row * len(f.keys)
     parts = []
-    for turned, turned_first, lowered, lowered_first, sign in ((f, f_first, g, g_first, 1), (g, g_first, f, f_first, -1)):
+    for turned, turned_first, lowered, lowered_first, sign in (
+        (f, f_first, g, g_first, 1),
+        (g, g_first, f, f_first, -1),
+    ):
         powers = lowered.powers
         for position, angle in enumerate(f.ring.angles):
             present = np.flatnonzero(powers[:, angle])

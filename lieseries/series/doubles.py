@@ -54,10 +54,14 @@ class DoubleRing(Ring):
         if len(pieces) == 1:
             return pieces[0]
         lists = [piece.as_sparse() for piece in pieces]
-        return self.merged(np.concatenate([part.exponents for part in lists]), np.concatenate([part.rows for part in lists]))
+        return self.merged(
+            np.concatenate([part.exponents for part in lists]), np.concatenate([part.rows for part in lists])
+        )
 
     def bracket(self, f: DoublePiece, g: DoublePiece) -> DoublePiece:
-        direct = not self.angles or (isinstance(f, SparsePiece) and isinstance(g, SparsePiece) and self._direct_is_cheap(f, g))
+        direct = not self.angles or (
+            isinstance(f, SparsePiece) and isinstance(g, SparsePiece) and self._direct_is_cheap(f, g)
+        )
         if direct or not (self._fits_dense(f) and self._fits_dense(g)):
             return f.as_sparse().multiply(g.as_sparse(), 1)
         return self._dense(f).transform_bracket(self._dense(g))

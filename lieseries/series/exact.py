@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from lieseries.series.balls import BallEvaluator, double_rows
-from lieseries.series.field import Exact, ExactField
+from lieseries.series.element import Exact
+from lieseries.series.field import ExactField
 from lieseries.series.resonance import Divisors, Module
 from lieseries.series.ring import Piece, Ring, Values
 from lieseries.series.space import Exponents, Pair, Space
@@ -36,7 +37,9 @@ class ExactPiece(Piece):
     def __bool__(self) -> bool:
         return bool(self.groups)
 
-    def _partition(self, harmonic: Exponents, label: Callable[[Exponents], Exponents], strip: bool) -> dict[Exponents, Exact]:
+    def _partition(
+        self, harmonic: Exponents, label: Callable[[Exponents], Exponents], strip: bool
+    ) -> dict[Exponents, Exact]:
         """Split a group by the `label` of each term's exponents; `strip` leaves only the scalar coefficients."""
         field, space = self.ring.field, self.ring.space
         numerator, denominator = self.groups[harmonic].parts
@@ -79,11 +82,17 @@ class ExactPiece(Piece):
             return field.fraction(numerator.derivative(field.variable_names[column]), denominator, reduced=True)
 
         # A mode's derivative shifts its harmonic, but the two shifts in each product of a bracket cancel.
-        return ExactPiece(self.ring, ((harmonic, derivative(harmonic, value)) for harmonic, value in self.groups.items()))
+        return ExactPiece(
+            self.ring, ((harmonic, derivative(harmonic, value)) for harmonic, value in self.groups.items())
+        )
 
     def bracket(self, other: ExactPiece) -> ExactPiece:
         field, space = self.ring.field, self.ring.space
-        factors = {Pair.ANGLE: field.imaginary_unit, Pair.CENTER: field.imaginary_unit * 2, Pair.SADDLE: field.number(1)}
+        factors = {
+            Pair.ANGLE: field.imaginary_unit,
+            Pair.CENTER: field.imaginary_unit * 2,
+            Pair.SADDLE: field.number(1),
+        }
         products: list[tuple[Exponents, Exact]] = []
         for j, pair in enumerate(space.pairs):
             products += self._derivative(j)._times(other._derivative(space.size + j).scaled(factors[pair]))
@@ -100,7 +109,10 @@ class ExactPiece(Piece):
     def solve(self, divisors: Divisors) -> tuple[ExactPiece, ExactPiece]:
         parts = self._by_harmonic()
         return (
-            ExactPiece(self.ring, ((group, value * divisors.inverse(m)) for group, m, value in parts if m not in divisors.module)),
+            ExactPiece(
+                self.ring,
+                ((group, value * divisors.inverse(m)) for group, m, value in parts if m not in divisors.module),
+            ),
             ExactPiece(self.ring, ((group, value) for group, m, value in parts if m in divisors.module)),
         )
 
@@ -119,7 +131,9 @@ class ExactRing(Ring):
     encloses = True
     field: ExactField
 
-    def __init__(self, space: Space, field: ExactField, actions: Sequence[Expr] = (), by_mode_harmonic: bool = False) -> None:
+    def __init__(
+        self, space: Space, field: ExactField, actions: Sequence[Expr] = (), by_mode_harmonic: bool = False
+    ) -> None:
         super().__init__(space, field)
         self.actions = tuple(actions)
         self._group_length = space.size if by_mode_harmonic else space.angle_count
@@ -134,7 +148,9 @@ class ExactRing(Ring):
         def group(exponents: Exponents, value: Exact) -> tuple[Exponents, Exact]:
             numerator, denominator = value.parts
             monomial = self.field.context.term(1, padding + exponents[self.space.angle_count :])
-            return self.space.harmonic(exponents)[: self._group_length], Exact(self.field, numerator * monomial, denominator)
+            return self.space.harmonic(exponents)[: self._group_length], Exact(
+                self.field, numerator * monomial, denominator
+            )
 
         return ExactPiece(self, (group(*term) for term in terms.items()))
 
@@ -148,6 +164,8 @@ class ExactRing(Ring):
         return [[list(harmonic), self.field.encode(value)] for harmonic, value in piece.groups.items()]
 
     def decode(self, data: Any) -> ExactPiece:
-        if any(len(key) != self._group_length or not all(type(k) is int and abs(k) < 4000 for k in key) for key, _ in data):
+        if any(
+            len(key) != self._group_length or not all(type(k) is int and abs(k) < 4000 for k in key) for key, _ in data
+        ):
             raise ValueError("a harmonic is out of range")
         return ExactPiece(self, ((tuple(harmonic), self.field.decode(value)) for harmonic, value in data))

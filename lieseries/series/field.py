@@ -11,7 +11,6 @@ import contextlib
 import functools
 import random
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -19,87 +18,13 @@ import symengine as se
 from flint import acb, arb, fmpq, fmpq_mpoly_ctx, fmpz
 
 from lieseries.series.balls import SETUP_BITS, BallEvaluator, precision, whole_power
+from lieseries.series.element import Exact, Generator, Polynomial
+from lieseries.series.roots import MAX_ROOT, adjoin_root, positive_root
 from lieseries.series.trees import Evaluator, Expr, to_text
 from lieseries.system.errors import InputError, NotExactError, shorten
 
-Polynomial = Any  # fmpq_mpoly
-MAX_ROOT = 64
 MAX_GENERATORS = 200
 _SAMPLES = 96
-
-
-@dataclass(frozen=True)
-class Generator:
-    """A symbol, a constant such as exp(1), or with a `degree` the positive root of `radicand`."""
-
-    name: str
-    expr: Expr
-    degree: int = 0
-    radicand: Polynomial = None
-
-
-class Exact:
-    """An element of an ExactField."""
-
-    __slots__ = ("_denominator", "_numerator", "field")
-
-    def __init__(self, field: ExactField, numerator: Polynomial, denominator: Polynomial = None) -> None:
-        """The polynomials must be reduced and coprime already; ExactField.fraction makes them so."""
-        self.field = field
-        self._numerator = numerator
-        self._denominator = field.one if denominator is None else denominator
-
-    @property
-    def parts(self) -> tuple[Polynomial, Polynomial]:
-        """(numerator, denominator) over all the generators that the field has by now."""
-        self._numerator, self._denominator = self.field.lift(self._numerator), self.field.lift(self._denominator)
-        return self._numerator, self._denominator
-
-    def _coerce(self, other: Exact | Fraction | int) -> Exact:
-        return other if isinstance(other, Exact) else self.field.number(other)
-
-    def __bool__(self) -> bool:
-        return not self._numerator.is_zero()
-
-    def __neg__(self) -> Exact:
-        return Exact(self.field, -self._numerator, self._denominator)
-
-    def __add__(self, other: Exact | int) -> Exact:
-        (a, b), (c, d) = self.parts, self._coerce(other).parts
-        if b == d:
-            return self.field.fraction(a + c, b, reduced=True)
-        common = b.gcd(d)
-        return self.field.fraction(a * (d / common) + c * (b / common), b / common * d, reduced=True)
-
-    def __sub__(self, other: Exact | int) -> Exact:
-        return self + -self._coerce(other)
-
-    def __mul__(self, other: Exact | Fraction | int) -> Exact:
-        (a, b), (c, d) = self.parts, self._coerce(other).parts
-        return self.field.fraction(a * c, b * d)
-
-    def __truediv__(self, other: Exact | int) -> Exact:
-        return self * self.field.inverse(self._coerce(other))
-
-    def __rtruediv__(self, other: int) -> Exact:
-        return self.field.inverse(self) * other
-
-    __radd__ = __add__
-    __rmul__ = __mul__
-
-    def coefficient(self, generator: Generator, exponent: int) -> Exact:
-        """Return the coefficient of a root's power 0, or of a square root's power 1."""
-        numerator, denominator = self.parts
-        part = numerator.derivative(generator.name) if exponent else numerator.subs({generator.name: 0})
-        return self.field.fraction(part, denominator, reduced=True)
-
-    @property
-    def real(self) -> Exact:
-        return self.coefficient(self.field.generators[0], 0)
-
-    @property
-    def imag(self) -> Exact:
-        return self.coefficient(self.field.generators[0], 1)
 
 
 class ExactField:
@@ -111,17 +36,19 @@ class ExactField:
 
     exact = True
 
-    def __init__(self, variable_count: int, symbols: Iterable[Expr] = (), signed: Iterable[Expr] = (), bits: int = SETUP_BITS) -> None:
+    def __init__(
+        self, variable_count: int, symbols: Iterable[Expr] = (), signed: Iterable[Expr] = (), bits: int = SETUP_BITS
+    ) -> None:
         self.bits = bits
         self.variable_names = tuple(f"v{index}" for index in range(variable_count))
         self.generators: list[Generator] = []
         self.signed = set(signed)
         self.assumptions: list[Expr] = []
         self._rebuild_context()
-        self.imaginary_unit = self._adjoin(se.I, 2, -self.one)
+        self.imaginary_unit = self.adjoin(se.I, 2, -self.one)
         names = sorted({*symbols, *self.signed}, key=str)
-        self._evaluator = _ExactEvaluator(self, {symbol: self._adjoin(symbol) for symbol in names})
-        self._roots: dict[tuple[Expr, int], Exact] = {}
+        self._evaluator = _ExactEvaluator(self, {symbol: self.adjoin(symbol) for symbol in names})
+        self.roots: dict[tuple[Expr, int], Exact] = {}
         draw = random.Random(0).uniform
         self._samples = [
             BallEvaluator({symbol: arb(10 ** draw(-3 * index / _SAMPLES - 0.5, index / _SAMPLES)) for symbol in names})
@@ -142,9 +69,11 @@ class ExactField:
             if generator.degree
         ]
 
-    def _adjoin(self, expr: Expr, degree: int = 0, radicand: Polynomial = None) -> Exact:
+    def adjoin(self, expr: Expr, degree: int = 0, radicand: Polynomial = None) -> Exact:
         if len(self.generators) >= MAX_GENERATORS:
-            raise NotExactError(f"more than {MAX_GENERATORS} symbols, roots and constants: use float or ball coefficients.")
+            raise NotExactError(
+                f"more than {MAX_GENERATORS} symbols, roots and constants: use float or ball coefficients."
+            )
         self.generators.append(Generator(f"g{len(self.generators)}", expr, degree, radicand))
         self._rebuild_context()
         return Exact(self, self.context.gen(0))
@@ -157,7 +86,11 @@ class ExactField:
 
     def generators_of(self, polynomial: Polynomial) -> list[Generator]:
         """Return the generators that occur in `polynomial`, latest first."""
-        return [g for g, degree in zip(reversed(self.generators), self.lift(polynomial).degrees(), strict=False) if degree > 0]
+        return [
+            g
+            for g, degree in zip(reversed(self.generators), self.lift(polynomial).degrees(), strict=False)
+            if degree > 0
+        ]
 
     def fraction(self, numerator: Polynomial, denominator: Polynomial, reduced: bool = False) -> Exact:
         """Return numerator / denominator in canonical form, for a monic denominator without roots."""
@@ -184,7 +117,7 @@ class ExactField:
                 return self.element(generator)
         if not expr.free_symbols and not self.enclose_expression(expr).is_finite():
             raise InputError(f"{shorten(expr)} is not a finite real number: it is singular, complex or too large.")
-        return self._adjoin(expr)
+        return self.adjoin(expr)
 
     def inverse(self, scalar: Exact) -> Exact:
         if not scalar:
@@ -220,7 +153,11 @@ class ExactField:
                 term = acb(coefficient)
                 for generator, exponent in zip(reversed(self.generators), exponents, strict=False):
                     if exponent:
-                        term *= acb(0, 1) if generator.expr == se.I else whole_power(evaluator(generator.expr), int(exponent))
+                        term *= (
+                            acb(0, 1)
+                            if generator.expr == se.I
+                            else whole_power(evaluator(generator.expr), int(exponent))
+                        )
                 total += term
             return total
 
@@ -232,11 +169,12 @@ class ExactField:
         """Return whether the scalar is zero; raise where an identity between constants may hide a zero."""
         if scalar and (ball := self.enclose(scalar)).is_finite() and ball.contains(0):
             raise NotExactError(
-                f"cannot tell whether {shorten(self.expression(scalar))} is zero: simplify it, or use float coefficients."
+                f"cannot tell whether {shorten(self.expression(scalar))} is zero: simplify it, or use float "
+                f"coefficients."
             )
         return not scalar
 
-    def _evident_sign(self, polynomial: Polynomial) -> int:
+    def evident_sign(self, polynomial: Polynomial) -> int:
         present = self.generators_of(polynomial)
         if not any(generator.expr.free_symbols for generator in present):
             value = self.enclose(Exact(self, polynomial)).real
@@ -250,7 +188,7 @@ class ExactField:
         if not scalar:
             return False
         numerator, denominator = scalar.parts
-        if evident := self._evident_sign(numerator) * self._evident_sign(denominator):
+        if evident := self.evident_sign(numerator) * self.evident_sign(denominator):
             return evident > 0
         kept = [sample for sample in self._samples if self.enclose(scalar, sample).real > 0]
         if kept:
@@ -270,78 +208,8 @@ class ExactField:
             return 0
         return 1 if self.assume_positive(scalar) else -1 if self.assume_positive(-scalar) else 0
 
-    def _absolute(self, scalar: Exact) -> Exact:
-        oriented = -scalar if self.enclose(scalar).real < 0 else scalar
-        self.assume_positive(oriented)
-        return oriented
-
     def sqrt(self, scalar: Exact) -> Exact:
-        return self.root(scalar, 2)
-
-    def root(self, scalar: Exact, degree: int) -> Exact:
-        """Return the positive root of a positive scalar."""
-        if degree == 1 or not scalar:
-            return scalar
-        if degree > MAX_ROOT:
-            raise NotExactError(f"exact roots end at degree {MAX_ROOT}, not {degree}: use float or ball coefficients.")
-        if not self.assume_positive(scalar):
-            raise InputError(f"the root of {shorten(self.expression(scalar))} is not real.")
-        prime = int(fmpz(degree).factor()[0][0])
-        numerator, denominator = scalar.parts
-        (content, factors), (scale, below) = numerator.factor(), denominator.factor()
-        content = abs(content / scale)
-        factors += [(factor, -times) for factor, times in below]
-        for whole, direction in ((content.p, 1), (content.q, -1)):
-            factors += [(self.context.constant(p), direction * times) for p, times in whole.factor_smooth(16)]
-        outside, inside, separate = self.number(1), self.number(1), []
-        for polynomial, times in factors:
-            factor = Exact(self, polynomial)
-            whole, rest = divmod(int(times), prime)
-            if whole:
-                outside *= _integer_power(factor, whole)
-            if rest and len(polynomial) == 1 and self._evident_sign(polynomial) > 0:
-                separate += [factor] * rest
-            elif rest:
-                inside *= whole_power(factor, rest)
-        result = self._absolute(outside)
-        for factor in [*separate, self._absolute(inside)]:
-            result *= self._prime_root(factor, prime)
-        return self.root(result, degree // prime)
-
-    def _prime_root(self, radicand: Exact, prime: int) -> Exact:
-        if radicand.parts[0].is_one():
-            return radicand
-        key = (self.expression(radicand), prime)
-        if key not in self._roots:
-            tower = [generator for generator in self.generators[1:] if generator.degree == 2]
-            found = self._square_root_in(radicand, tower) if prime == 2 else None
-            self._roots[key] = (
-                self._absolute(found) if found else self._adjoin(key[0] ** se.Rational(1, prime), prime, radicand.parts[0])
-            )
-        return self._roots[key]
-
-    def _square_root_in(self, scalar: Exact, tower: list[Generator]) -> Exact | None:
-        """Return a square root among the elements that use no square roots but `tower`, if there is one."""
-        if not tower:
-            numerator, denominator = scalar.parts
-            content, factors = (numerator * denominator).factor_squarefree()
-            if content < 0 or any(times % 2 for _, times in factors) or not (content.p * content.q).is_square():
-                return None
-            return self.fraction((numerator * denominator).sqrt(), denominator)
-        *below, top = tower
-        root, square = self.element(top), Exact(self, top.radicand)
-        a, b = scalar.coefficient(top, 0), scalar.coefficient(top, 1)
-        if not b:
-            if found := self._square_root_in(a, below):
-                return found
-            found = self._square_root_in(a * square, below)
-            return found / root if found else None
-        # (u + v root)² = a + b root gives u² = (a ± √(a² − b² root²)) / 2.
-        if norm_root := self._square_root_in(a * a - b * b * square, below):
-            for doubled in (a + norm_root, a - norm_root):
-                if u := self._square_root_in(doubled / 2, below):
-                    return u + b * root / (u * 2)
-        return None
+        return positive_root(self, scalar, 2)
 
     def derivative(self, scalar: Exact, symbol: Expr) -> Exact:
         total = self.number(0)
@@ -359,10 +227,14 @@ class ExactField:
 
     def _polynomial_expression(self, polynomial: Polynomial) -> Expr:
         bases = [generator.expr for generator in reversed(self.generators)]
-        return se.Add(*[
-            se.Mul(_rational(coefficient), *[base ** int(n) for base, n in zip(bases, exponents, strict=False) if n])
-            for exponents, coefficient in polynomial.terms()
-        ])  # fmt: skip
+        return se.Add(
+            *[
+                se.Mul(
+                    _rational(coefficient), *[base ** int(n) for base, n in zip(bases, exponents, strict=False) if n]
+                )
+                for exponents, coefficient in polynomial.terms()
+            ]
+        )
 
     def factor_expressions(self, polynomial: Polynomial) -> list[Expr]:
         return [self._polynomial_expression(factor) for factor, _ in polynomial.factor()[1]]
@@ -402,32 +274,28 @@ class ExactField:
         return self.context.from_dict(terms)
 
     def encode_tower(self) -> Any:
-        """Return the roots and constants, which a new field over the same symbols needs to decode this one's scalars."""
+        """Return the roots and constants, which a new field needs to decode this one's scalars."""
         return [
-            {"degree": g.degree, "radicand": self._encode_polynomial(g.radicand)} if g.degree else {"constant": to_text(g.expr)}
+            {"degree": g.degree, "radicand": self._encode_polynomial(g.radicand)}
+            if g.degree
+            else {"constant": to_text(g.expr)}
             for g in self.generators[1:]
             if not g.expr.is_Symbol
-        ]  # fmt: skip
+        ]
 
     def decode_tower(self, data: Any, parse: Callable[[str], Expr]) -> None:
         for entry in data:
             if "constant" in entry:
-                self._adjoin(parse(entry["constant"]))
+                self.adjoin(parse(entry["constant"]))
                 continue
             degree, radicand = entry["degree"], self._decode_polynomial(entry["radicand"])
             if degree not in range(2, MAX_ROOT + 1):
                 raise ValueError("a root's degree is out of range")
-            expr = self.expression(Exact(self, radicand))
-            self._roots[expr, degree] = self._adjoin(expr ** se.Rational(1, degree), degree, radicand)
+            adjoin_root(self, Exact(self, radicand), degree)
 
 
 def _rational(value: fmpq) -> Expr:
     return se.Rational(int(value.p), int(value.q))
-
-
-def _integer_power(base: Exact, exponent: int) -> Exact:
-    result: Exact = whole_power(base if exponent > 0 else 1 / base, abs(exponent))
-    return result
 
 
 class _ExactEvaluator(Evaluator):
@@ -442,7 +310,7 @@ class _ExactEvaluator(Evaluator):
         return self.field.constant(se.pi)
 
     def power(self, base: Exact, exponent: Expr) -> Exact:
-        return _integer_power(self.field.root(base, int(exponent.q)), int(exponent.p))
+        return positive_root(self.field, base, int(exponent.q)) ** int(exponent.p)
 
     def function(self, name: str, argument: Exact) -> Exact:
         expr = self.field.expression(argument)
@@ -462,4 +330,6 @@ class _ExactEvaluator(Evaluator):
         if not isinstance(scale, se.Rational) or abs(int(scale.p)) > 100 or int(scale.q) > 4:
             return self.field.constant(se.exp(term))
         unit = term / scale
-        return self.power(self(unit.args[0]) if type(unit).__name__ == "log" else self.field.constant(se.exp(unit)), scale)
+        return self.power(
+            self(unit.args[0]) if type(unit).__name__ == "log" else self.field.constant(se.exp(unit)), scale
+        )

@@ -27,7 +27,9 @@ def as_points(points: Any, names: tuple[str, ...]) -> Array:
     except (TypeError, ValueError) as error:
         raise InputError(f"points must be an array of real numbers: {error}") from error
     if array.shape[-1:] != (len(names),):
-        raise InputError(f"points need the shape (..., {len(names)}), for {', '.join(names)}; these have {array.shape}.")
+        raise InputError(
+            f"points need the shape (..., {len(names)}), for {', '.join(names)}; these have {array.shape}."
+        )
     return array
 
 
@@ -42,9 +44,13 @@ def symbol_values(symbols: list[Expr], parameters: Mapping[str, float] | None) -
     given = {str(name): value for name, value in (parameters or {}).items()}
     names = [symbol.name for symbol in symbols]
     if unknown := sorted(set(given) - set(names)):
-        raise InputError(f"{', '.join(unknown)}: not a symbol of this result. Its symbols are: {', '.join(names) or 'none'}.")
+        raise InputError(
+            f"{', '.join(unknown)}: not a symbol of this result. Its symbols are: {', '.join(names) or 'none'}."
+        )
     if missing := [name for name in names if name not in given]:
-        raise InputError(f"the symbols need numbers here: pass parameters={{{', '.join(f'{n!r}: ...' for n in missing)}}}.")
+        raise InputError(
+            f"the symbols need numbers here: pass parameters={{{', '.join(f'{n!r}: ...' for n in missing)}}}."
+        )
     return {symbol: float(given[symbol.name]) for symbol in symbols}
 
 
@@ -93,7 +99,9 @@ class SeriesFunction:
         array = as_points(points, self.variables)
         flat = array.reshape(-1, array.shape[-1])
         if self._piece.ring.actions:
-            evaluator = ArrayEvaluator({**self._values, **dict(zip(map(se.Symbol, self.variables), flat.T, strict=True))})
+            evaluator = ArrayEvaluator(
+                {**self._values, **dict(zip(map(se.Symbol, self.variables), flat.T, strict=True))}
+            )
             chosen = self._expressions[1:] if gradient else self._expressions[:1]
             result = np.column_stack([np.broadcast_to(evaluator(expr), len(flat)) for expr in chosen])
         else:

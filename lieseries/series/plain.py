@@ -120,5 +120,7 @@ class PlainRing(Ring):
         self.check_exponents(data["exponents"])
         piece = self.piece({})
         # Set, not summed: a sum would round the radii up again.
-        piece._terms = dict(zip(map(tuple, data["exponents"].tolist()), map(self.field.decode, data["balls"]), strict=True))
+        piece._terms = dict(
+            zip(map(tuple, data["exponents"].tolist()), map(self.field.decode, data["balls"]), strict=True)
+        )
         return piece

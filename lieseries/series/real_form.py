@@ -100,7 +100,9 @@ def real_terms(piece: Piece, variables: str) -> list[tuple[Exponents, Exponents,
     def visible(scalar: Any) -> Any:
         if field.exact:
             return scalar or None
-        return None if (scalar.is_zero() if ring.encloses else scalar.contains(0)) else field.imaginary_unit * 0 + scalar
+        return (
+            None if (scalar.is_zero() if ring.encloses else scalar.contains(0)) else field.imaginary_unit * 0 + scalar
+        )
 
     @functools.cache
     def scale(degree: int) -> Any:
@@ -110,7 +112,9 @@ def real_terms(piece: Piece, variables: str) -> list[tuple[Exponents, Exponents,
     with field.working():
         if variables == "cartesian" and terms:
             values = np.array(list(terms.values()), dtype=object)
-            keys, values = to_cartesian(space, np.array(list(terms)), values, lambda re, im: field.imaginary_unit * im + re)
+            keys, values = to_cartesian(
+                space, np.array(list(terms)), values, lambda re, im: field.imaginary_unit * im + re
+            )
             terms = dict(zip(map(tuple, keys.tolist()), values, strict=True))
         for exponents, value in terms.items():
             harmonic = tuple(m * turns for m, turns in zip(space.harmonic(exponents), turning, strict=True))
@@ -126,7 +130,10 @@ def real_terms(piece: Piece, variables: str) -> list[tuple[Exponents, Exponents,
 
 
 def _reading_order(space: Space, exponents: Exponents, harmonic: Exponents) -> tuple[Any, ...]:
-    doubled = [2 * b if not pair else a + b for pair, a, b in zip(space.pairs, exponents, exponents[space.size :], strict=False)]
+    doubled = [
+        2 * b if not pair else a + b
+        for pair, a, b in zip(space.pairs, exponents, exponents[space.size :], strict=False)
+    ]
     return sum(map(abs, harmonic)), [-m for m in harmonic], sum(doubled), [-n for n in doubled], [-n for n in exponents]
 
 
@@ -156,7 +163,11 @@ def written_terms(piece: Piece, variables: str) -> list[Written]:
                 monomial.append((names.actions[j], Fraction(a + b, 2)))
             else:
                 shared = min(a, b) if variables == "actions" else 0
-                monomial += [(names.actions[j], shared), (names.coordinates[mode], a - shared), (names.momenta[mode], b - shared)]
+                monomial += [
+                    (names.actions[j], shared),
+                    (names.coordinates[mode], a - shared),
+                    (names.momenta[mode], b - shared),
+                ]
         result.append(Written(tuple((name, Fraction(n)) for name, n in monomial if n), harmonic, cos, sin))
     return result
 

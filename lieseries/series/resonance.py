@@ -92,7 +92,7 @@ class Divisors:
         """Return 1/ν as a scalar of the field, for a harmonic outside the module."""
         if harmonic not in self._inverses:
             with self.field.working():
-                divisor = sum(rate * m for rate, m in zip(self._rates, harmonic, strict=True) if m)
+                divisor: Any = sum(rate * m for rate, m in zip(self._rates, harmonic, strict=True) if m)
                 if self.field.may_vanish(divisor):
                     raise _vanishing(harmonic)
                 self._inverses[harmonic] = 1 / divisor

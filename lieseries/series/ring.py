@@ -90,7 +90,7 @@ class Piece(abc.ABC):
             groups.setdefault(number, {})[exponents] = value
         return {number: self.ring.piece(group) for number, group in groups.items() if number <= most}
 
-    def select(self, keep: Callable[[np.ndarray], np.ndarray]) -> Piece:
+    def select(self, keep: Callable[[np.ndarray], Any]) -> Piece:
         """Return the terms whose rows of exponents `keep` marks."""
         return self.split(lambda exponents: ~keep(exponents), 0).get(0) or self.ring.piece({})
 

@@ -13,7 +13,9 @@ from lieseries.series.functions import SeriesFunction
 from lieseries.series.lie import apply_lie_series
 from lieseries.series.real_form import Term, expression_of, terms_of
 from lieseries.series.ring import Piece, Ring
+from lieseries.series.tex import breakable
 from lieseries.series.trees import Expr
+from lieseries.series.typeset import series_display
 from lieseries.system.errors import InputError
 
 
@@ -38,7 +40,9 @@ class Series:
 
     def __getitem__(self, orders: int | slice) -> Series:
         span = orders if isinstance(orders, slice) else slice(orders, orders + 1)
-        chosen = [s for s in self._pieces if (span.start is None or s >= span.start) and (span.stop is None or s < span.stop)]
+        chosen = [
+            s for s in self._pieces if (span.start is None or s >= span.start) and (span.stop is None or s < span.stop)
+        ]
         return Series(self._ring, {s: self._pieces[s] for s in chosen}, self.order)
 
     __iter__ = None  # Indexing never ends, so Python must not iterate by it.
@@ -53,7 +57,9 @@ class Series:
     def __add__(self, other: Series) -> Series:
         self._check(other)
         parts = {s: [f._pieces[s] for f in (self, other) if s in f._pieces] for s in {*self._pieces, *other._pieces}}
-        return Series(self._ring, {s: self._ring.sum(pieces) for s, pieces in parts.items()}, min(self.order, other.order))
+        return Series(
+            self._ring, {s: self._ring.sum(pieces) for s, pieces in parts.items()}, min(self.order, other.order)
+        )
 
     def __neg__(self) -> Series:
         return self * -1
@@ -83,7 +89,9 @@ class Series:
         return Series(self._ring, {s: self._ring.sum(pieces) for s, pieces in parts.items()}, order)
 
     def _lowest_order(self, ignore_constants: bool) -> int:
-        return next((s for s, f in self._pieces.items() if s >= 0 or not ignore_constants or f.rectangles()[0].any()), 0)
+        return next(
+            (s for s, f in self._pieces.items() if s >= 0 or not ignore_constants or f.rectangles()[0].any()), 0
+        )
 
     @functools.cached_property
     def _total(self) -> Piece:
@@ -121,14 +129,14 @@ class Series:
         """Return the series as a function on numpy arrays. `parameters` gives numbers to any symbols."""
         return SeriesFunction(self._total, parameters)
 
-    def latex(self, name: str = "f", *, variables: str = "actions", digits: int = 8, max_terms: int | None = 200) -> str:
+    def latex(
+        self, name: str = "f", *, variables: str = "actions", digits: int = 8, max_terms: int | None = 200
+    ) -> str:
         """Return `name = …` as a LaTeX display, by order and harmonic, with at most `max_terms` terms."""
-        from lieseries.series.typeset import series_display
+        return breakable(series_display(self._pieces, name, variables, digits, max_terms))
 
-        return series_display(self._pieces, name, variables, digits, max_terms)
-
-    def _repr_latex_(self) -> str:
-        return self.latex(max_terms=60)
+    def _repr_latex_(self, name: str = "f") -> str:
+        return series_display(self._pieces, name, "actions", 8, 60)
 
 
 def bracket(f: Series, g: Series) -> Series:
@@ -147,7 +155,9 @@ def lie_transform(f: Series, chi: Series) -> Series:
     """Return exp(L_χ) f = f + {f, χ} + {{f, χ}, χ}/2 + …, which is f after the time-1 flow of χ."""
     f._check(chi)
     if chi and chi.orders[0] < 1:
-        raise InputError(f"χ has terms of order {chi.orders[0]}, so its Lie series does not end at any order: take chi[1:].")
+        raise InputError(
+            f"χ has terms of order {chi.orders[0]}, so its Lie series does not end at any order: take chi[1:]."
+        )
     order = min(f.order, chi.order + min(f._lowest_order(ignore_constants=True), 0))
     pieces = dict(f._pieces)
     apply_lie_series(f._ring, pieces, chi._pieces, order)

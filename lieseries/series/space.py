@@ -98,4 +98,6 @@ def _self_powers(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 def harmonic_count(dimension: int, radius: int) -> int:
     """Return the number of integer vectors with |k| ≤ radius."""
-    return sum(2**j * math.comb(dimension, j) * math.comb(radius, j) for j in range(dimension + 1)) if radius >= 0 else 0
+    return (
+        sum(2**j * math.comb(dimension, j) * math.comb(radius, j) for j in range(dimension + 1)) if radius >= 0 else 0
+    )

@@ -54,7 +54,11 @@ class DoublePiece(Piece):
         labels = label(exponents)
         order = np.argsort(labels, kind="stable")
         groups = np.split(order, np.searchsorted(labels[order], np.arange(1, most + 2)))[:-1]
-        return {number: SparsePiece(self.ring, exponents[group], rows[group]) for number, group in enumerate(groups) if len(group)}
+        return {
+            number: SparsePiece(self.ring, exponents[group], rows[group])
+            for number, group in enumerate(groups)
+            if len(group)
+        }
 
     def action_derivative(self, index: int) -> SparsePiece:
         column = self.ring.space.size + index

@@ -190,7 +190,9 @@ def multiply(
         for j in range(rounds if half else 0):
             if count + len(inner) > capacity:
                 capacity *= 4
-                table, shift, keys, sums, origins = _grown(table, shift, keys, sums, origins, count, capacity, box, work)
+                table, shift, keys, sums, origins = _grown(
+                    table, shift, keys, sums, origins, count, capacity, box, work
+                )
             re, im, re_radius, im_radius = outer_rows[a, 0], outer_rows[a, 1], outer_rows[a, 2], outer_rows[a, 3]
             scale, base, first, second, constant = half, _key(outer, a, strides), 0.0, 0.0, 1.0
             if sign:

@@ -45,7 +45,10 @@ class RealTerms:
         parts = np.column_stack([complex_values.real * (1 + turning), -2 * complex_values.imag * turning])
         term, sines = np.nonzero(parts)
         powers, harmonics = np.zeros((2, len(term), 2 * size), np.int16)
-        powers[:, :angles], harmonics[:, angles : 2 * angles] = exponents[term, size : size + angles], exponents[term, :angles]
+        powers[:, :angles], harmonics[:, angles : 2 * angles] = (
+            exponents[term, size : size + angles],
+            exponents[term, :angles],
+        )
         powers[:, 2 * angles :] = exponents[term][:, [*range(angles, size), *range(size + angles, 2 * size)]]
         return cls(powers, harmonics, sines, parts[term, sines])
 
@@ -78,9 +81,14 @@ class RealTerms:
         changed = np.diff(groups, axis=0, prepend=np.full((1, groups.shape[1]), -(2**20))) != 0
         reach = int(np.abs(self.harmonics).max(initial=0))
         return Table(
-            np.array(chain), angles, reach, np.column_stack([groups, changed.argmax(axis=1)]).astype(np.int32),
-            starts.astype(np.uint64), (LANES * inner[order]).astype(np.uint32), self.coefficients[order],
-        )  # fmt: skip
+            np.array(chain),
+            angles,
+            reach,
+            np.column_stack([groups, changed.argmax(axis=1)]).astype(np.int32),
+            starts.astype(np.uint64),
+            (LANES * inner[order]).astype(np.uint32),
+            self.coefficients[order],
+        )
 
 
 def _monomial_places(powers: Array, places: dict[tuple[int, ...], int], chain: list[tuple[int, int]]) -> Array:
@@ -184,7 +192,11 @@ def evaluate_block(table: Table, x: Array, result: Array, work: Array, gradient:
                 store(result, LANES * angles[j], fma(splat(groups[group, j]), turning, load(result, LANES * angles[j])))
     store(result, LANES * len(x), value)
     for index in range(len(chain) - 1 if gradient else 0, 0, -1):
-        parent, variable, adjoint = LANES * chain[index, 0], LANES * chain[index, 1], load(work, adjoints + LANES * index)
+        parent, variable, adjoint = (
+            LANES * chain[index, 0],
+            LANES * chain[index, 1],
+            load(work, adjoints + LANES * index),
+        )
         store(result, variable, fma(adjoint, load(work, parent), load(result, variable)))
         store(work, adjoints + parent, fma(adjoint, load(x, variable), load(work, adjoints + parent)))
 

@@ -45,7 +45,8 @@ def _roots(numerators: Array, denominator: int) -> Array:
     step = math.isqrt(denominator) + 1
     with precision(80):
         coarse, fine = (
-            np.array([complex(acb(fmpq(2 * t * scale, denominator)).exp_pi_i()) for t in range(step)]) for scale in (step, 1)
+            np.array([complex(acb(fmpq(2 * t * scale, denominator)).exp_pi_i()) for t in range(step)])
+            for scale in (step, 1)
         )
     numerators = numerators % denominator
     return np.asarray(coarse[numerators // step] * fine[numerators % step])
@@ -61,7 +62,11 @@ def _tables(size: int) -> tuple[Array, Array, Array]:
         offset += 2 * len(angles[-1])
         length //= radix
     cosets = 4 * np.arange(8) + 1
-    heads = [np.arange(8) * (size // 8), np.outer(cosets, np.arange(8)).ravel(), np.outer(np.arange(0, size // 8, 8), cosets).ravel()]
+    heads = [
+        np.arange(8) * (size // 8),
+        np.outer(cosets, np.arange(8)).ravel(),
+        np.outer(np.arange(0, size // 8, 8), cosets).ravel(),
+    ]
     roots = _roots(np.concatenate(angles + heads), 4 * size).view(np.float64)
     phases = roots[offset:].copy()
     phases[16:144] = phases[16:144].reshape(8, 8, 2).transpose(0, 2, 1).ravel()  # eight complex vectors
@@ -157,7 +162,9 @@ def _dft8(data: Array, at: int) -> None:
 
 
 @kernel
-def _pass(data: Array, start: int, stop: int, radix: int, length: int, twiddles: Array, offset: int, back: bool) -> None:
+def _pass(
+    data: Array, start: int, stop: int, radix: int, length: int, twiddles: Array, offset: int, back: bool
+) -> None:
     """Apply butterflies and then twiddles to each block of `length`; going back, the transpose of that."""
     gap = length // radix
     for block in range(start, stop, length):
@@ -218,7 +225,15 @@ def _twist(data: Array, group: int, phases: Array) -> None:
 
 @kernel
 def to_grid(
-    plan: Plan, columns: Array, values: Array, rows: Array, scales: Array, grid: Array, scratch: Array, share: int, shares: int
+    plan: Plan,
+    columns: Array,
+    values: Array,
+    rows: Array,
+    scales: Array,
+    grid: Array,
+    scratch: Array,
+    share: int,
+    shares: int,
 ) -> None:
     """Write the values of rows into grid[tile, row, point].
 
@@ -270,7 +285,9 @@ def _describe(rows: Array, row: int) -> tuple[int, int, int, int, int]:
 
 
 @kernel
-def from_grid(plan: Plan, values: Array, rows: Array, scales: Array, grid: Array, scratch: Array, share: int, shares: int) -> None:
+def from_grid(
+    plan: Plan, values: Array, rows: Array, scales: Array, grid: Array, scratch: Array, share: int, shares: int
+) -> None:
     """Undo to_grid for rows without weights, and multiply them by `scales`.
 
     The inverse is the conjugate of the transpose. Swapping real and imaginary parts before and after conjugates it.
@@ -301,7 +318,10 @@ def from_grid(plan: Plan, values: Array, rows: Array, scales: Array, grid: Array
         scratch[size] = scratch[stride + size] = 0.0
         for part in range(present):
             for p in range(0, size, 8):
-                own, other = load8(scratch, part * stride + p), reverse(load8(scratch, (1 - part) * stride + size - p - 7))
+                own, other = (
+                    load8(scratch, part * stride + p),
+                    reverse(load8(scratch, (1 - part) * stride + size - p - 7)),
+                )
                 store(data, p, own + other if part else own - other)
             data[size] = 0.0
             start, length, sine, _, _ = _describe(rows, pair + part)

@@ -85,7 +85,9 @@ class Evaluator:
         if name in NOT_ANALYTIC:
             raise InputError(f"{shorten(expr)} is not analytic, so it has no Taylor series.")
         if expr.is_Number:
-            raise InputError(f"the expression holds {expr}, which is not a finite real number: it is singular or complex.")
+            raise InputError(
+                f"the expression holds {expr}, which is not a finite real number: it is singular or complex."
+            )
         raise InputError(f"{shorten(expr)} is not supported. The functions are sqrt, {', '.join(FUNCTIONS)}.")
 
     def symbol(self, symbol: Expr) -> Any:

@@ -39,15 +39,21 @@ class Sweep(Record):
 
 def _next_order(nf: NormalForm) -> int:
     """Guess the order that brackets the minimum: the log of the ratio of successive norms is about linear in log r."""
-    steps = np.array([r for r in nf.remainder_norms if nf.order / 2 <= r <= nf.order - 3 and r >= 2 and nf.remainder_norms[r] > 0])
+    steps = np.array(
+        [r for r in nf.remainder_norms if nf.order / 2 <= r <= nf.order - 3 and r >= 2 and nf.remainder_norms[r] > 0]
+    )
     guess = 0.0
     if len(steps) >= 3:
-        slope, intercept = np.polyfit(np.log(steps - 1), [math.log(nf.remainder_norms[r] / nf.remainder_norms[r - 2]) for r in steps], 1)
+        slope, intercept = np.polyfit(
+            np.log(steps - 1), [math.log(nf.remainder_norms[r] / nf.remainder_norms[r - 2]) for r in steps], 1
+        )
         guess = math.exp(min(-intercept / slope, 10)) if slope > 0 else math.inf
     return int(min(max(guess + 5, nf.order + 2), 1.5 * nf.order + 2))
 
 
-def _run(task: dict[str, Any], max_order: int | None, ensemble: dict[str, Any] | None, stem: str | None) -> dict[str, Any]:
+def _run(
+    task: dict[str, Any], max_order: int | None, ensemble: dict[str, Any] | None, stem: str | None
+) -> dict[str, Any]:
     hamiltonian, options, started = Hamiltonian(**task["hamiltonian"]), task["options"], time.perf_counter()
 
     def path(name: str) -> str | None:
@@ -56,7 +62,12 @@ def _run(task: dict[str, Any], max_order: int | None, ensemble: dict[str, Any] |
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LieSeriesWarning)  # They travel in the result.
         nf, notes = normalize(hamiltonian, **options, checkpoint=path(f"order{options['order']}")), []
-        while nf.optimal_step is None and max_order is not None and nf.order < max_order and nf.remainder_norms[nf.steps] > 0:
+        while (
+            nf.optimal_step is None
+            and max_order is not None
+            and nf.order < max_order
+            and nf.remainder_norms[nf.steps] > 0
+        ):
             order = min(_next_order(nf), max_order)
             try:
                 nf = normalize(hamiltonian, **options | {"order": order}, checkpoint=path(f"order{order}"))
@@ -76,30 +87,58 @@ def _run(task: dict[str, Any], max_order: int | None, ensemble: dict[str, Any] |
             from lieseries.dynamics.diffusion import diffusion
 
             result = diffusion(nf, **ensemble | task["ensemble"], checkpoint=path("ensemble"))
-            run |= {"diffusion": result.diffusion, "energy_error": result.energy_error, "warnings": nf.warnings + notes + result.warnings}
+            run |= {
+                "diffusion": result.diffusion,
+                "energy_error": result.energy_error,
+                "warnings": nf.warnings + notes + result.warnings,
+            }
     return run | {"seconds": time.perf_counter() - started}
 
 
-def _tasks(hamiltonian: Hamiltonian, vary: Mapping[str, Iterable[Any]], options: dict[str, Any], ensemble_keys: tuple[str, ...]) -> list[dict[str, Any]]:
-    if not isinstance(vary, Mapping) or not vary or any(isinstance(v, str) or not isinstance(v, Iterable) for v in vary.values()):
+def _tasks(
+    hamiltonian: Hamiltonian, vary: Mapping[str, Iterable[Any]], options: dict[str, Any], ensemble_keys: tuple[str, ...]
+) -> list[dict[str, Any]]:
+    if (
+        not isinstance(vary, Mapping)
+        or not vary
+        or any(isinstance(v, str) or not isinstance(v, Iterable) for v in vary.values())
+    ):
         raise InputError('`vary` must map a parameter or an option to a list of values, as in {"eps": [0.02, 0.01]}.')
     lists = {str(name): list(values) for name, values in vary.items()}
     if len({len(values) for values in lists.values()}) > 1 or not all(lists.values()):
-        raise InputError("the lists in `vary` change together, so they must have the same length, and at least one value.")
+        raise InputError(
+            "the lists in `vary` change together, so they must have the same length, and at least one value."
+        )
     parameters = [*hamiltonian.parameters, *hamiltonian.symbols]
     for name in lists:
         if name not in (*parameters, *OPTION_KEYS, *ensemble_keys):
-            raise InputError(f"cannot vary '{name}': it is neither a parameter nor an option.{suggestion(name, [*parameters, *OPTION_KEYS])}")
+            raise InputError(
+                f"cannot vary '{name}': it is neither a parameter nor an "
+                f"option.{suggestion(name, [*parameters, *OPTION_KEYS])}"
+            )
     tasks = []
     for row in zip(*lists.values(), strict=True):
         values = dict(zip(lists, row, strict=True))
         varied = hamiltonian.with_parameters(**{name: value for name, value in values.items() if name in parameters})
-        checked = read_options(varied, **options | {name: value for name, value in values.items() if name in OPTION_KEYS and name not in parameters})
+        checked = read_options(
+            varied,
+            **options
+            | {name: value for name, value in values.items() if name in OPTION_KEYS and name not in parameters},
+        )
         if checked.radius is None or checked.order < 2:
-            raise InputError("a sweep compares remainders, so the problem needs a `radius` and an `order` of at least 2.")
+            raise InputError(
+                "a sweep compares remainders, so the problem needs a `radius` and an `order` of at least 2."
+            )
         shown = {name: _plain(varied, value) for name, value in values.items()}
         ensemble = {name: shown[name] for name in ensemble_keys if name in shown and name not in parameters}
-        tasks.append({"parameters": shown, "ensemble": ensemble, "hamiltonian": varied._encode(), "options": checked.encode() | {"steps": "optimal"}})
+        tasks.append(
+            {
+                "parameters": shown,
+                "ensemble": ensemble,
+                "hamiltonian": varied._encode(),
+                "options": checked.encode() | {"steps": "optimal"},
+            }
+        )
     return tasks
 
 
@@ -124,7 +163,11 @@ def fit_laws(runs: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
     fits = {}
     if all(isinstance(run["parameters"][name], int | float) for run in runs):
         x = np.array([run["parameters"][name] for run in runs], dtype=float)
-        fits["optimal_step"] = "optimal_step", name, power_law(x, np.array([run["optimal_step"] for run in runs], dtype=float))
+        fits["optimal_step"] = (
+            "optimal_step",
+            name,
+            power_law(x, np.array([run["optimal_step"] for run in runs], dtype=float)),
+        )
         with np.errstate(divide="ignore"):
             fits["optimal_remainder"] = "-ln(optimal_remainder)", name, power_law(x, -np.log(remainders))
     for quantity in ("E_Z", "J_F"):
@@ -157,13 +200,23 @@ def sweep(
     ensemble = None if diffusion is None else dict(diffusion)
     if unknown := set(ensemble or ()) - set(_DIFFUSION_KEYS):
         raise InputError(f"`diffusion` takes {', '.join(_DIFFUSION_KEYS)}, not {', '.join(map(str, unknown))}.")
-    work = {"task": "sweep", "vary": [task["parameters"] for task in tasks], "problems": tasks, "max_order": max_order, "diffusion": ensemble}
+    work = {
+        "task": "sweep",
+        "vary": [task["parameters"] for task in tasks],
+        "problems": tasks,
+        "max_order": max_order,
+        "diffusion": ensemble,
+    }
     store = Checkpoint(checkpoint, lambda: work)
     runs = store.restore(lambda state: {int(index): dict(run) for index, run in state.items()}) or {}
     store.save(lambda: runs, force=True)
     # A run on this machine keeps checkpoints of its own beside the sweep's, until it has ended.
-    stems = [None if checkpoint is None or cluster is not None else f"{checkpoint}.run{index}" for index in range(len(tasks))]
-    pending = {index: (task, max_order, ensemble, stems[index]) for index, task in enumerate(tasks) if index not in runs}
+    stems = [
+        None if checkpoint is None or cluster is not None else f"{checkpoint}.run{index}" for index in range(len(tasks))
+    ]
+    pending = {
+        index: (task, max_order, ensemble, stems[index]) for index, task in enumerate(tasks) if index not in runs
+    }
     with workers_of(cluster) as workers, progress_bar(progress, "sweep") as report:
         for index, run in workers.run(_run, pending):
             runs[index] = run

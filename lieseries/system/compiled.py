@@ -123,7 +123,9 @@ def _transpose8(typing_context: Any, array: Any, index: Any) -> Any:
             for low in (row for row in range(8) if not row & bit):
                 pair = rows[low], rows[low + bit]
                 rows[low] = _shuffle(builder, *pair, [lane - bit + 8 if lane & bit else lane for lane in range(8)])
-                rows[low + bit] = _shuffle(builder, *pair, [lane + 8 if lane & bit else lane + bit for lane in range(8)])
+                rows[low + bit] = _shuffle(
+                    builder, *pair, [lane + 8 if lane & bit else lane + bit for lane in range(8)]
+                )
         for row, address in zip(rows, addresses, strict=True):
             builder.store(row, address, align=8)
         return context.get_dummy_value()

@@ -1,0 +1,192 @@
+"""Results as JSON values."""
+
+from __future__ import annotations
+
+import json
+import keyword
+import math
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import symengine as se
+from flint import arb
+
+from lieseries.series.balls import ball_text
+
+if TYPE_CHECKING:
+    from lieseries.bounds.statement import Verification
+    from lieseries.dynamics.diffusion import Diffusion
+    from lieseries.dynamics.fli import FLIMap
+    from lieseries.dynamics.resonances import Resonances
+    from lieseries.dynamics.sections import Section
+    from lieseries.normalization.result import NormalForm
+    from lieseries.studies.sweep import Sweep
+
+_BOUND_DIGITS = 10
+
+
+def exact_text(expr: Any) -> str:
+    """Return text that sympy reads, given the names as symbols."""
+    odd = {
+        x: se.Symbol(f"Symbol({x.name!r})")
+        for x in expr.free_symbols
+        if not x.name.isidentifier() or keyword.iskeyword(x.name)
+    }
+    shadowed = {
+        constant: se.Symbol(text)
+        for constant, text in ((se.E, "exp(1)"), (se.pi, "acos(-1)"))
+        if se.Symbol(str(constant)) in expr.free_symbols
+    }
+    return str(expr.xreplace(odd | shadowed) if odd or shadowed else expr)
+
+
+def number(value: Any, digits: int = 17) -> float | str:
+    return (
+        ball_text(value, digits)
+        if isinstance(value, arb)
+        else exact_text(value)
+        if isinstance(value, se.Basic)
+        else float(value)
+    )
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _finite(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def dumps(data: dict[str, Any]) -> str:
+    """Return strict JSON, with null for anything infinite or undefined."""
+    return json.dumps(_finite(data), allow_nan=False)
+
+
+def normal_form_data(nf: NormalForm) -> dict[str, Any]:
+    digits = math.ceil(nf._chart.options.precision * math.log10(2)) + 1
+    terms = [
+        {
+            "powers": [int(power) if power.denominator == 1 else float(power) for power in term.powers],
+            "harmonic": term.harmonic,
+            "cos": number(term.cos, digits),
+            "sin": number(term.sin, digits),
+        }
+        | ({"hyperbolic": term.hyperbolic} if any(term.hyperbolic) else {})
+        for term in nf.terms()
+    ]
+    norms = {"remainder_norms": nf.remainder_norms, "order_norms": nf.order_norms} if nf.radius is not None else {}
+    return {
+        "frequencies": [number(frequency, digits) for frequency in nf.frequencies],
+        "center": [number(entry, digits) for entry in nf.center],
+        **{
+            key: getattr(nf, key)
+            for key in (
+                "resonances",
+                "multiplicity",
+                "fourier_cut",
+                "convexity",
+                "strip_width",
+                "fourier_step",
+                "pairs",
+                "actions",
+                "angles",
+            )
+        },
+        **{key: getattr(nf, key) for key in ("coefficients", "steps", "order", "radius", "optimal_step")},
+        **norms,
+        "divisors": list(map(exact_text, nf.divisors)),
+        "assumptions": list(map(exact_text, nf.assumptions)),
+        "normal_form": terms,
+        "warnings": nf.warnings,
+        "seconds": nf.seconds,
+    }
+
+
+def verification_data(result: Verification) -> dict[str, Any]:
+    from lieseries.bounds.wording import domain_text, shares
+
+    given, stable = result.normal_form.hamiltonian, result.stability
+    return {
+        "hamiltonian": exact_text(given.expr),
+        "parameters": {name: str(value) for name, value in given.parameters.items()},
+        "domain": domain_text(result),
+        **{key: getattr(result, key) for key in ("steps", "radius", "order", "proof_order", "remainder_norm")},
+        "remainder_bound": result.remainder_bound.rounded(_BOUND_DIGITS),
+        **{
+            key: {name: bound.rounded(_BOUND_DIGITS) for name, bound in getattr(result, key).items()}
+            for key in ("parts", "displacement", "drift_rates")
+        },
+        "shares": shares(result),
+        "integrals": result.integrals,
+        "stability": stable and asdict(stable) | {"time": stable.time.rounded(_BOUND_DIGITS)},
+        "notes": result.notes,
+        "seconds": result.seconds,
+    }
+
+
+def resonances_data(geometry: Resonances) -> dict[str, Any]:
+    keys = (
+        "multiplicity",
+        "resonances",
+        "integrals",
+        "action_names",
+        "angle_names",
+        "quadratic_form",
+        "center",
+        "center_slope",
+        "center_energy",
+        "critical_energy",
+        "heuristic_diffusion",
+    )
+    return {key: getattr(geometry, key) for key in keys} | {
+        "lines": list(map(asdict, geometry.lines)),
+        "normal_form_text": exact_text(geometry.expression()),
+    }
+
+
+def _fields(result: Any, *keys: str) -> dict[str, Any]:
+    return {key: getattr(result, key) for key in keys}
+
+
+def sweep_data(result: Sweep) -> dict[str, Any]:
+    return _fields(result, "runs", "laws", "seconds")
+
+
+def fli_data(result: FLIMap) -> dict[str, Any]:
+    return _fields(result, "axes", "variables", "x", "y", "fli", "time", "step", "energy_error", "seconds")
+
+
+def section_data(result: Section) -> dict[str, Any]:
+    def orbits(points: np.ndarray | None) -> list[np.ndarray] | None:
+        return None if points is None else [orbit[np.isfinite(orbit).all(axis=1)] for orbit in points]
+
+    return _fields(result, "energy", "surface", "axes", "step", "energy_error", "seconds") | {
+        "points": orbits(result.points),
+        "true_points": orbits(result.true_points),
+    }
+
+
+def diffusion_data(result: Diffusion) -> dict[str, Any]:
+    variances = {
+        key: {name: result.variances(name, old) for name in result.quantities}
+        for key, old in (("variances", False), ("old_variances", True))
+    }
+    return (
+        _fields(
+            result,
+            "diffusion",
+            "old_diffusion",
+            "remainder_norm",
+            "energy_error",
+            "step",
+            "method",
+            "times",
+            "warnings",
+            "seconds",
+        )
+        | variances
+    )

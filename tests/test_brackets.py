@@ -1,0 +1,180 @@
+"""The laws of the bracket in every ring, and each fast path against the plain one."""
+
+import random
+from fractions import Fraction
+
+import pytest
+import symengine as se
+from flint import acb, arb
+
+from lieseries.series.balls import BallField, precision
+from lieseries.series.dense import DensePiece
+from lieseries.series.doubles import DoubleRing
+from lieseries.series.exact import ExactRing
+from lieseries.series.field import ExactField
+from lieseries.series.plain import PlainRing
+from lieseries.series.resonance import Divisors, Module
+from lieseries.series.ring import Weights
+from lieseries.series.space import Names, Pair, Space
+
+A, C, S = Pair.ANGLE, Pair.CENTER, Pair.SADDLE
+SPACES = [(A,), (A, A), (A, A, A), (C, C), (S, C), (A, C), (A, A, S, C), (A,) * 6, (C,) * 6]
+RINGS = ["plain", "exact", "float", "ball"]
+
+
+def make_ring(name, pairs):
+    space = Space(pairs, Names((), (), (), ()))
+    if name == "exact":
+        return ExactRing(space, ExactField(2 * len(pairs)))
+    if name == "plain":
+        return PlainRing(space, BallField(), 200)
+    return DoubleRing(space, BallField(), name == "ball", range(space.angle_count))
+
+
+def random_piece(ring, seed, count=6, reach=2, degree=2, decay=1, spread=0):
+    """A real function with rational coefficients that fall by `decay` for each unit of |k|."""
+    draw, field, size, pairs = random.Random(seed), ring.field, ring.space.size, ring.space.pairs
+    pieces = []
+    for _ in range(count):
+        a = [draw.randint(-reach, reach) if pair == A else draw.randint(0, degree) for pair in pairs]
+        b = [draw.randint(0, degree) * (draw.random() < 2 / size) for _ in pairs]
+        mirrored = [(-a[j], b[j]) if pair == A else (b[j], a[j]) if pair == C else (a[j], b[j]) for j, pair in enumerate(pairs)]
+        scale = Fraction(1, 7 * decay ** sum(map(abs, a)))
+        with field.working():
+            re, im = (field.number(draw.randint(1, 99) * draw.choice([-1, 1]) * scale) for _ in range(2))
+            re = re * acb(arb(1, spread)) if spread else re
+            pieces.append(ring.piece({(*a, *b): re + im * field.imaginary_unit}))
+            pieces.append(ring.piece({sum(zip(*mirrored, strict=True), ()): re - im * field.imaginary_unit}))
+    return ring.sum(pieces)
+
+
+def assert_vanishes(ring, *pieces):
+    """The sum is exactly zero, or in balls may be, although its parts are not."""
+    assert any(pieces)
+    assert all(ring.field.may_vanish(value) for value in ring.sum(pieces).terms().values())
+    assert ring.name == "ball" or not ring.sum(pieces)
+
+
+def assert_matches(fast, plain, tolerance=1e-13):
+    found = {key: fast.ring.field.enclose(value) for key, value in fast.terms().items()}
+    expected = plain.terms()
+    assert expected
+    largest = max(float(abs(value).mid()) for value in expected.values())
+    with precision(300):
+        for key in {*found, *expected}:
+            a, b = found.get(key, acb(0)), expected.get(key, acb(0))
+            assert abs(a.mid() - b.mid()) < tolerance * largest, key
+            if fast.ring.name == "ball":
+                assert all(x.contains(y.mid()) or abs(y) < 1e-50 for x, y in ((a.real, b.real), (a.imag, b.imag))), key
+                assert a.rad() < 1e-9 * largest
+
+
+@pytest.mark.parametrize("pairs", SPACES, ids=str)
+@pytest.mark.parametrize("name", RINGS)
+def test_antisymmetry_leibniz_and_jacobi(name, pairs):
+    ring = make_ring(name, pairs)
+    for seed in range(2):
+        f, g, h = (random_piece(ring, 3 * seed + index, count=3) for index in range(3))
+        assert_vanishes(ring, f.bracket(g), g.bracket(f))
+        assert_vanishes(ring, f.bracket(g.product(h)).scaled(Fraction(-1)), f.bracket(g).product(h), g.product(f.bracket(h)))
+        assert_vanishes(ring, f.bracket(g.bracket(h)), g.bracket(h.bracket(f)), h.bracket(f.bracket(g)))
+
+
+@pytest.mark.parametrize("name", RINGS)
+def test_signs_of_the_canonical_pairs(name):
+    ring = make_ring(name, (A, C, S))
+    one, half, i = ring.field.number(1), ring.field.number(Fraction(1, 2)), ring.field.imaginary_unit
+    z, conjugate = (0, 1, 0, 0, 0, 0), (0, 0, 0, 0, 1, 0)
+    q, p = ring.piece({z: -i * half, conjugate: i * half}), ring.piece({z: half, conjugate: half})
+    minus_one = ring.constant(-one)
+    assert_vanishes(ring, q.bracket(p), minus_one)
+    assert_vanishes(ring, ring.piece({(0, 0, 1, 0, 0, 0): one}).bracket(ring.piece({(0, 0, 0, 0, 0, 1): one})), minus_one)
+    forward, backward = (1, 0, 0, 0, 0, 0), (-1, 0, 0, 0, 0, 0)
+    cos, sin = ring.piece({forward: half, backward: half}), ring.piece({forward: -i * half, backward: i * half})
+    assert_vanishes(ring, cos.bracket(ring.piece({(0, 0, 0, 1, 0, 0): one})), sin)
+
+
+@pytest.mark.parametrize("pairs", SPACES, ids=str)
+@pytest.mark.parametrize("name", ["exact", "float", "ball"])
+def test_tuned_brackets_and_products_match_the_plain_ones(name, pairs):
+    fast, plain = ([random_piece(make, seed, 12) for seed in (1, 2)] for make in (make_ring(name, pairs), make_ring("plain", pairs)))
+    assert_matches(fast[0].bracket(fast[1]), plain[0].bracket(plain[1]))
+    assert_matches(fast[0].product(fast[1]), plain[0].product(plain[1]))
+
+
+@pytest.mark.parametrize(("angles", "reach"), [(1, 3), (1, 400), (2, 2), (2, 21), (3, 5), (4, 2), (5, 1), (6, 1)])
+@pytest.mark.parametrize("name", ["float", "ball"])
+def test_the_transform_bracket_matches_the_plain_one(name, angles, reach):
+    rings = make_ring(name, (A,) * angles), make_ring("plain", (A,) * angles)
+    fast, plain = ([random_piece(ring, seed, 14, reach, 1 + (angles < 4)) for seed in (5, 6)] for ring in rings)
+    result = DensePiece.from_sparse(fast[0]).transform_bracket(DensePiece.from_sparse(fast[1]))
+    assert_matches(result, plain[0].bracket(plain[1]))
+    if name == "float":  # No noise has become a term.
+        assert result.plus().terms().keys() <= plain[0].bracket(plain[1]).terms().keys()
+
+
+def test_large_transforms_in_stages_and_threads_match_the_direct_product(monkeypatch):
+    ring = make_ring("ball", (A, A, A))
+    f, g = (random_piece(ring, seed, 150, 7, 2) for seed in (1, 2))
+    direct = f.multiply(g, 1)
+    results = []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("LIESERIES_THREADS", threads)
+        results.append(DensePiece.from_sparse(f).transform_bracket(DensePiece.from_sparse(g)))
+    assert (results[0].values == results[1].values).all()
+    difference = results[0].plus(DensePiece.from_sparse(direct.scaled(Fraction(-1))))
+    assert (abs(difference.values) <= difference.errors).all()
+    assert difference.errors.max() < 1e-8 * abs(results[0].values).max()
+
+
+@pytest.mark.parametrize("dense", [False, True])
+def test_wide_balls_hold_the_brackets_of_their_points(dense):
+    ring, plain = make_ring("ball", (A, A)), make_ring("plain", (A, A))
+    f, g = (random_piece(ring, seed, 5, spread=0.1) for seed in (1, 2))
+    result = (DensePiece.from_sparse(f).transform_bracket(DensePiece.from_sparse(g)) if dense else f.bracket(g)).terms()
+    for factor in (0.9001, 1.0999):
+        corners = [{key: acb(x.real.mid() * factor, x.imag.mid()) for key, x in piece.terms().items()} for piece in (f, g)]
+        for key, value in plain.piece(corners[0]).bracket(plain.piece(corners[1])).terms().items():
+            assert result[key].overlaps(value)
+
+
+@pytest.mark.parametrize("pairs", [(A, A, A), (C, C, C), (A, S, C)], ids=str)
+@pytest.mark.parametrize("name", [*RINGS, "dense float", "dense ball"])
+def test_the_homological_equation(name, pairs):
+    ring = make_ring(name.split()[-1], pairs)
+    field, size = ring.field, 3
+    frequencies = [field.number(x) for x in (se.Integer(1), se.sqrt(2), se.Integer(-2))]
+    divisors = Divisors(ring.space, field, frequencies, Module.spanned_by([(2, 0, 1)], size))
+    actions = [tuple(int(c == size + j or (c == j and pair != A)) for c in range(2 * size)) for j, pair in enumerate(pairs)]
+    with field.working():
+        unperturbed = ring.piece({key: omega / (2 if pair == C else 1) for key, omega, pair in zip(actions, frequencies, pairs, strict=True)})
+    f = random_piece(ring, 7, 80)
+    if name.startswith("dense") and ring.angles:
+        f = DensePiece.from_sparse(f)
+    chi, resonant = f.solve(divisors)
+    assert resonant
+    assert all(ring.space.harmonic(key) in divisors.module for key in resonant.terms())
+    assert not any(ring.space.harmonic(key) in divisors.module for key in chi.terms())
+    assert_vanishes(ring, unperturbed.bracket(chi.as_sparse() if name.startswith("dense") else chi), *map(sparse, (f, resonant.scaled(Fraction(-1)))))
+    assert_vanishes(ring, sparse(f.non_resonant(divisors.module)), resonant, sparse(f.scaled(Fraction(-1))))
+
+
+def sparse(piece):
+    return piece.as_sparse() if isinstance(piece, DensePiece) else piece
+
+
+def test_the_norm_of_known_terms():
+    ring = make_ring("float", (A, A, S))
+    one = ring.field.number(1)
+    piece = ring.piece({(1, 0, 0, 1, 2, 0): one * 3, (-1, 0, 0, 1, 2, 0): one * 3, (0, 0, 1, 0, 0, 1): one})
+    assert piece.norm(0.5) == pytest.approx(6 * (4 / 27) ** 0.5 * 0.5**3 + 0.5**2 / 2)
+
+
+@pytest.mark.parametrize("name", ["float", "ball"])
+def test_both_layouts_have_one_majorant(name):
+    piece = random_piece(make_ring(name, (A, A, A)), 3, 40)
+    weights = Weights((0, 2), 0.3)
+    table = piece.majorant(weights)
+    dense = DensePiece.from_sparse(piece).majorant(weights)
+    assert dense[:, :, : table.shape[2]] == pytest.approx(table, rel=1e-12)
+    assert not dense[:, :, table.shape[2] :].any()
