@@ -184,7 +184,7 @@ def test_stability_outlasts_caracciolo_and_locatelli():
 
 def test_orbits_stay_for_the_proved_time():
     hamiltonian = ls.example("henon_heiles").hamiltonian
-    proof = ls.verify(hamiltonian, steps=2, radius=0.06, initial_radius=0.03)
+    proof = ls.verify(hamiltonian, steps=4, radius=0.06, initial_radius=0.03)
     orbits = ls.integrate(hamiltonian, domain_points(proof.normal_form, 0.03, 32), float(proof.stability.time), samples=200)
     assert float(proof.stability.time) > 50
     assert np.hypot(orbits.points[..., :2], orbits.points[..., 2:]).max() <= 0.06

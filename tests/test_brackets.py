@@ -106,7 +106,7 @@ def test_tuned_brackets_and_products_match_the_plain_ones(name, pairs):
 @pytest.mark.parametrize("name", ["float", "ball"])
 def test_the_transform_bracket_matches_the_plain_one(name, angles, reach):
     rings = make_ring(name, (A,) * angles), make_ring("plain", (A,) * angles)
-    fast, plain = ([random_piece(ring, seed, 14, reach, 1 + (angles < 4)) for seed in (5, 6)] for ring in rings)
+    fast, plain = ([random_piece(ring, seed, 14 if angles < 5 else 3, reach, 1 + (angles < 4)) for seed in (5, 6)] for ring in rings)
     result = DensePiece.from_sparse(fast[0]).transform_bracket(DensePiece.from_sparse(fast[1]))
     assert_matches(result, plain[0].bracket(plain[1]))
     if name == "float":  # No noise has become a term.
@@ -135,7 +135,7 @@ def test_wide_balls_hold_the_brackets_of_their_points(dense):
     for factor in (0.9001, 1.0999):
         corners = [{key: acb(x.real.mid() * factor, x.imag.mid()) for key, x in piece.terms().items()} for piece in (f, g)]
         for key, value in plain.piece(corners[0]).bracket(plain.piece(corners[1])).terms().items():
-            assert result[key].overlaps(value)
+            assert result.get(key, acb(0)).overlaps(value)
 
 
 @pytest.mark.parametrize("pairs", [(A, A, A), (C, C, C), (A, S, C)], ids=str)

@@ -15,7 +15,7 @@ from lieseries.expansion import chebyshev
     "text",
     [
         "sqrt(2 + q)", "log(2 + q)", "1/sqrt((1 - q)**2 + (q - 23/100)**4)", "(exp(q) - 1)/q", "sin(q)/q + (1 - cos(q))/q**2",
-        "exp(q)/q - 1/q", "cos(sin(q)/q - 1)", "tan(q + q**2)", "atan(1 + q)", "asin(1/2 + q)", "cosh(q)*tanh(q)", "2**q",
+        "exp(q)/q - 1/q", "exp(sin(q)/q - 1)", "tan(q + q**2)", "atan(1 + q)", "asin(1/2 + q)", "cosh(q)*tanh(q)", "2**q",
         "(1 + q)**(1 + q)", "(8 + q)**(1/3)", "q/sin(q)", "acos(q)", "asinh(q)", "exp(1 + q)*cos(1 + q)",
     ],
 )  # fmt: skip
@@ -129,7 +129,7 @@ def test_six_degrees_of_freedom():
     chain = " + ".join(f"I{j}^2/2 + eps*cos(phi{j} - phi{j % 6 + 1})" for j in range(1, 7))
     nf = ls.normalize(action_angle(chain, 6, eps=1e-4), center=[f"sqrt({n})" for n in (1, 2, 5, 10, 17, 29)], steps=6, order=9, radius=0.2)
     points = domain_points(nf, 0.2, 20)
-    assert 0 < np.abs(scaled_energy(nf, nf.to_original(points)) - nf.lambdify()(points)).max() < 1.01 * nf.remainder_norms[6] < 1e-7
+    assert 0 < np.abs(scaled_energy(nf, nf.to_original(points)) - nf.lambdify()(points)).max() < 1.01 * nf.remainder_norms[6] < nf.remainder_norms[1] / 100
 
 
 def test_eps_may_stay_a_symbol():

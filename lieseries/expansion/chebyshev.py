@@ -110,7 +110,7 @@ def chebyshev_piece(
         size, width = proved_decay(function, [_TURN], ring.field.values, first_needed)
     except InputError:
         return None
-    last = first_needed + math.ceil((40 - math.log1p(-math.exp(-width))) / width)
+    last = first_needed + math.ceil((46 - math.log1p(-math.exp(-width))) / width)
     local_error = 2 * perturbation + 8 * (len(rows) + 3) * UNIT_ROUNDOFF
     if last > _MAX_DEGREE or last * (last + 1) * local_error > 1e-3:
         return None

@@ -90,7 +90,7 @@ class Series:
 
     def _lowest_order(self, ignore_constants: bool) -> int:
         return next(
-            (s for s, f in self._pieces.items() if s >= 0 or not ignore_constants or f.rectangles()[0].any()), 0
+            (s for s, f in self._pieces.items() if s >= 0 or not ignore_constants or any(map(any, f.terms()))), 0
         )
 
     @functools.cached_property

@@ -1,0 +1,30 @@
+import json
+
+import pytest
+
+from lieseries.cli.main import main
+from lieseries.expansion.problem import example_text
+
+
+@pytest.fixture
+def run(capsys):
+    """Run the command line in this process; return (status, output or its JSON, errors)."""
+
+    def call(*words):
+        status = main(list(map(str, words)))
+        output, errors = capsys.readouterr()
+        return status, json.loads(output) if "--json" in words else output, errors
+
+    return call
+
+
+@pytest.fixture
+def problem_file(tmp_path):
+    """Write a shipped example, or other text, to a file."""
+
+    def write(name, text=None):
+        path = tmp_path / f"{name}.toml"
+        path.write_text(example_text(name) if text is None else text, encoding="utf-8")
+        return path
+
+    return write
