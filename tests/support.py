@@ -28,7 +28,9 @@ def example_form(name, **overrides):
 
 def cartesian(text, count=1, **keywords):
     suffixes = [""] if count == 1 else range(1, count + 1)
-    return ls.Hamiltonian(text, coordinates=[f"q{j}" for j in suffixes], momenta=[f"p{j}" for j in suffixes], **keywords)
+    return ls.Hamiltonian(
+        text, coordinates=[f"q{j}" for j in suffixes], momenta=[f"p{j}" for j in suffixes], **keywords
+    )
 
 
 def action_angle(text, count=2, eps=0.01, **keywords):
@@ -54,7 +56,9 @@ def coefficient(series, powers, harmonic=None):
 def same(left, right):
     """Whether two exact expressions are equal for positive symbols."""
     difference = sympy.sympify(left) - sympy.sympify(right)
-    return sympy.simplify(difference.subs({x: sympy.Symbol(x.name, positive=True) for x in difference.free_symbols})) == 0
+    return (
+        sympy.simplify(difference.subs({x: sympy.Symbol(x.name, positive=True) for x in difference.free_symbols})) == 0
+    )
 
 
 def assert_close(first, second, tolerance=1e-11):
@@ -75,7 +79,11 @@ def assert_encloses(balls, inner):
             value = value if isinstance(value, arb) else BallEvaluator({})(value)
             ball = outer.get(key, arb(0))
             # An exact zero is enclosed, at best, by a tiny ball.
-            assert ball.contains(value) or (ball.is_zero() and value.contains(0) and value.rad() < 1e-25), (key, ball, value)
+            assert ball.contains(value) or (ball.is_zero() and value.contains(0) and value.rad() < 1e-25), (
+                key,
+                ball,
+                value,
+            )
 
 
 def random_equilibrium(seed):
@@ -89,7 +97,9 @@ def random_equilibrium(seed):
     ][seed % 4]
     names = ["q1", "q2", "p1", "p2"]
     monomials = [m for degree in (3, 4) for m in itertools.combinations_with_replacement(names, degree)]
-    terms = [f"({draw.choice([-3, -2, -1, 1, 2, 3])}/{draw.randint(2, 7)})*{'*'.join(m)}" for m in draw.sample(monomials, 8)]
+    terms = [
+        f"({draw.choice([-3, -2, -1, 1, 2, 3])}/{draw.randint(2, 7)})*{'*'.join(m)}" for m in draw.sample(monomials, 8)
+    ]
     return cartesian(" + ".join([quadratic, *terms]), 2)
 
 
@@ -113,7 +123,9 @@ def domain_points(nf, radius, count, seed=0):
     actions = rng.normal(size=(count, angles))
     actions *= scale / np.maximum(np.linalg.norm(actions, axis=1, keepdims=True), 1e-300)
     phases = rng.uniform(0, 2 * np.pi, (count, angles + modes))
-    return np.hstack([actions, phases[:, :angles], scale * np.sin(phases[:, angles:]), scale * np.cos(phases[:, angles:])])
+    return np.hstack(
+        [actions, phases[:, :angles], scale * np.sin(phases[:, angles:]), scale * np.cos(phases[:, angles:])]
+    )
 
 
 def scaled_energy(nf, points):
@@ -125,5 +137,7 @@ def scaled_energy(nf, points):
     if given.coordinates or not nf.center:
         return energy
     eps = sympy.Symbol(given.small_parameter)
-    unperturbed = expr.subs(eps, 0).subs(values).subs(dict(zip(sympy.symbols(given.actions), map(float, nf.center), strict=True)))
+    unperturbed = (
+        expr.subs(eps, 0).subs(values).subs(dict(zip(sympy.symbols(given.actions), map(float, nf.center), strict=True)))
+    )
     return (energy - float(unperturbed)) / float(values[eps]) ** 0.5

@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 from flint import arb
 from support import (
-    action_angle, assert_encloses, cartesian, coefficient, domain_points, quietly, random_equilibrium, random_rotator, scaled_energy,
+    action_angle,
+    assert_encloses,
+    cartesian,
+    coefficient,
+    domain_points,
+    quietly,
+    random_equilibrium,
+    random_rotator,
+    scaled_energy,
 )
 
 import lieseries as ls
@@ -51,7 +59,12 @@ def test_an_interval_parameter_holds_its_points(interval):
     text = "p^2/2 + k*q^2/2 + k*q^3 - q/100"
     balls = ls.normalize(cartesian(text, parameters={"k": interval}), near=[0, 0], degree=6)
     for k in (0.7, 0.70003, 0.7001):
-        assert_encloses(balls, ls.normalize(cartesian(text, parameters={"k": k}), near=[0, 0], degree=6, coefficients="ball", precision=99))
+        assert_encloses(
+            balls,
+            ls.normalize(
+                cartesian(text, parameters={"k": k}), near=[0, 0], degree=6, coefficients="ball", precision=99
+            ),
+        )
 
 
 def test_a_divisor_ball_that_holds_zero_is_named():
@@ -87,7 +100,9 @@ def test_a_bound_made_at_a_low_order_covers_a_much_higher_one(name):
     nf = quietly(ls.normalize, hamiltonian, **options, order=high)
     bound, norms = float(proof.remainder_bound), nf.order_norms[nf.steps]
     assert nf.remainder_norms[nf.steps] <= bound < 3000 * nf.remainder_norms[nf.steps]
-    assert sum(norm for s, norm in norms.items() if s > low) <= float(proof.parts["lie_tail"]) + float(proof.parts["expansion_tail"])
+    assert sum(norm for s, norm in norms.items() if s > low) <= float(proof.parts["lie_tail"]) + float(
+        proof.parts["expansion_tail"]
+    )
     assert sum(map(float, proof.parts.values())) == pytest.approx(bound)
 
     z = domain_points(nf, options["radius"] * (1 - 1e-12), 300)
@@ -111,13 +126,17 @@ def test_a_bound_made_at_a_low_order_covers_a_much_higher_one(name):
         assert np.abs(rate).max() <= float(proof.drift_rates[name])
     if "E_Z" in proof.drift_rates:
         push = nf.remainder.lambdify().vector_field(z)
-        assert np.abs(geometry.energy(z + push) - geometry.energy(z - push)).max() / 2 <= float(proof.drift_rates["E_Z"])
+        assert np.abs(geometry.energy(z + push) - geometry.energy(z - push)).max() / 2 <= float(
+            proof.drift_rates["E_Z"]
+        )
 
 
 def test_the_radii_of_the_input_are_part_of_the_bound():
     text, options = "(p^2 + q^2)/2 + c*q^3", {"steps": 0, "order": 1, "radius": 0.1}
     proof = ls.verify(cartesian(text, parameters={"c": (0, 2)}), **options)
-    assert ls.normalize(cartesian(text, parameters={"c": 2}), **options).remainder_norms[0] * (1 - 1e-12) <= float(proof.remainder_bound)
+    assert ls.normalize(cartesian(text, parameters={"c": 2}), **options).remainder_norms[0] * (1 - 1e-12) <= float(
+        proof.remainder_bound
+    )
     assert float(proof.parts["rounding_and_input"]) == pytest.approx(float(proof.parts["terms"]), rel=1e-6)
 
 
@@ -146,7 +165,11 @@ def test_the_majorant_flow_is_above_a_known_solution_and_sees_its_blow_up():
     [
         (cartesian("p^2/2 + q^2/(2 - 2*q)"), {"steps": 0, "radius": 1.01}, "cannot be shown to converge"),
         (cartesian("(p^2 + q^2)/2 + q^3"), {"steps": 2, "radius": 1}, "step 2 cannot be shown to exist"),
-        (action_angle("I1^2/2 + eps*sqrt(I1)*cos(phi1)", 1), {"center": [1], "steps": 0, "radius": 11}, "cannot be shown to converge"),
+        (
+            action_angle("I1^2/2 + eps*sqrt(I1)*cos(phi1)", 1),
+            {"center": [1], "steps": 0, "radius": 11},
+            "cannot be shown to converge",
+        ),
         (cartesian("p^2/2 - sin(q)/q"), {"steps": 2, "radius": 0.1}, "quotient"),
     ],
 )
@@ -176,7 +199,10 @@ def test_stability_outlasts_caracciolo_and_locatelli():
     """Their Appendix B (arXiv:2102.05959) proves ln T = 24.93 with three steps."""
     hamiltonian = cartesian("(p1^2 + q1^2)/2 - sqrt(2)/2*(p2^2 + q2^2)/2 + q1^2*q2 - q2^3/3", 2)
     domain = {"radius": "sqrt(2)*1e-4", "initial_radius": "sqrt(2)*8.165e-5"}
-    three, best = ls.verify(hamiltonian, steps=3, **domain).stability, ls.verify(hamiltonian, order=14, **domain).stability
+    three, best = (
+        ls.verify(hamiltonian, steps=3, **domain).stability,
+        ls.verify(hamiltonian, order=14, **domain).stability,
+    )
     assert math.log(float(three.time)) > 24.93
     assert best.steps > 3
     assert math.log(float(best.time)) > 60
@@ -185,14 +211,18 @@ def test_stability_outlasts_caracciolo_and_locatelli():
 def test_orbits_stay_for_the_proved_time():
     hamiltonian = ls.example("henon_heiles").hamiltonian
     proof = ls.verify(hamiltonian, steps=4, radius=0.06, initial_radius=0.03)
-    orbits = ls.integrate(hamiltonian, domain_points(proof.normal_form, 0.03, 32), float(proof.stability.time), samples=200)
+    orbits = ls.integrate(
+        hamiltonian, domain_points(proof.normal_form, 0.03, 32), float(proof.stability.time), samples=200
+    )
     assert float(proof.stability.time) > 50
     assert np.hypot(orbits.points[..., :2], orbits.points[..., 2:]).max() <= 0.06
 
 
 def test_an_indefinite_resonance_has_no_stability_time():
     """Cherry's Hamiltonian is linearly stable, and yet its orbits escape."""
-    proof = ls.verify(cartesian("(p1^2 + q1^2)/2 - (p2^2 + q2^2) + q2*(q1^2 - p1^2) - 2*q1*p1*p2", 2), steps=3, radius=0.01)
+    proof = ls.verify(
+        cartesian("(p1^2 + q1^2)/2 - (p2^2 + q2^2) + q2*(q1^2 - p1^2) - 2*q1*p1*p2", 2), steps=3, radius=0.01
+    )
     assert proof.stability is None
     assert "no integral" in proof.notes[0]
 
@@ -202,4 +232,8 @@ def test_a_bound_is_no_float_and_prints_outward():
     assert str(ls.Bound(1.23401e-5)) == "<= 1.235e-05 (proved)"
     assert str(ls.Bound(1.23499e5, is_lower=True)) == ">= 1.234e+05 (proved)"
     for value in np.random.default_rng(0).lognormal(0, 30, 200).tolist():
-        assert Decimal(repr(ls.Bound(value).rounded(10))) >= Decimal(value) >= Decimal(repr(ls.Bound(value, True).rounded(10)))
+        assert (
+            Decimal(repr(ls.Bound(value).rounded(10)))
+            >= Decimal(value)
+            >= Decimal(repr(ls.Bound(value, True).rounded(10)))
+        )

@@ -38,7 +38,9 @@ def random_piece(ring, seed, count=6, reach=2, degree=2, decay=1, spread=0):
     for _ in range(count):
         a = [draw.randint(-reach, reach) if pair == A else draw.randint(0, degree) for pair in pairs]
         b = [draw.randint(0, degree) * (draw.random() < 2 / size) for _ in pairs]
-        mirrored = [(-a[j], b[j]) if pair == A else (b[j], a[j]) if pair == C else (a[j], b[j]) for j, pair in enumerate(pairs)]
+        mirrored = [
+            (-a[j], b[j]) if pair == A else (b[j], a[j]) if pair == C else (a[j], b[j]) for j, pair in enumerate(pairs)
+        ]
         scale = Fraction(1, 7 * decay ** sum(map(abs, a)))
         with field.working():
             re, im = (field.number(draw.randint(1, 99) * draw.choice([-1, 1]) * scale) for _ in range(2))
@@ -76,7 +78,9 @@ def test_antisymmetry_leibniz_and_jacobi(name, pairs):
     for seed in range(2):
         f, g, h = (random_piece(ring, 3 * seed + index, count=3) for index in range(3))
         assert_vanishes(ring, f.bracket(g), g.bracket(f))
-        assert_vanishes(ring, f.bracket(g.product(h)).scaled(Fraction(-1)), f.bracket(g).product(h), g.product(f.bracket(h)))
+        assert_vanishes(
+            ring, f.bracket(g.product(h)).scaled(Fraction(-1)), f.bracket(g).product(h), g.product(f.bracket(h))
+        )
         assert_vanishes(ring, f.bracket(g.bracket(h)), g.bracket(h.bracket(f)), h.bracket(f.bracket(g)))
 
 
@@ -88,7 +92,9 @@ def test_signs_of_the_canonical_pairs(name):
     q, p = ring.piece({z: -i * half, conjugate: i * half}), ring.piece({z: half, conjugate: half})
     minus_one = ring.constant(-one)
     assert_vanishes(ring, q.bracket(p), minus_one)
-    assert_vanishes(ring, ring.piece({(0, 0, 1, 0, 0, 0): one}).bracket(ring.piece({(0, 0, 0, 0, 0, 1): one})), minus_one)
+    assert_vanishes(
+        ring, ring.piece({(0, 0, 1, 0, 0, 0): one}).bracket(ring.piece({(0, 0, 0, 0, 0, 1): one})), minus_one
+    )
     forward, backward = (1, 0, 0, 0, 0, 0), (-1, 0, 0, 0, 0, 0)
     cos, sin = ring.piece({forward: half, backward: half}), ring.piece({forward: -i * half, backward: i * half})
     assert_vanishes(ring, cos.bracket(ring.piece({(0, 0, 0, 1, 0, 0): one})), sin)
@@ -97,7 +103,10 @@ def test_signs_of_the_canonical_pairs(name):
 @pytest.mark.parametrize("pairs", SPACES, ids=str)
 @pytest.mark.parametrize("name", ["exact", "float", "ball"])
 def test_tuned_brackets_and_products_match_the_plain_ones(name, pairs):
-    fast, plain = ([random_piece(make, seed, 12) for seed in (1, 2)] for make in (make_ring(name, pairs), make_ring("plain", pairs)))
+    fast, plain = (
+        [random_piece(make, seed, 12) for seed in (1, 2)]
+        for make in (make_ring(name, pairs), make_ring("plain", pairs))
+    )
     assert_matches(fast[0].bracket(fast[1]), plain[0].bracket(plain[1]))
     assert_matches(fast[0].product(fast[1]), plain[0].product(plain[1]))
 
@@ -106,7 +115,10 @@ def test_tuned_brackets_and_products_match_the_plain_ones(name, pairs):
 @pytest.mark.parametrize("name", ["float", "ball"])
 def test_the_transform_bracket_matches_the_plain_one(name, angles, reach):
     rings = make_ring(name, (A,) * angles), make_ring("plain", (A,) * angles)
-    fast, plain = ([random_piece(ring, seed, 14 if angles < 5 else 3, reach, 1 + (angles < 4)) for seed in (5, 6)] for ring in rings)
+    fast, plain = (
+        [random_piece(ring, seed, 14 if angles < 5 else 3, reach, 1 + (angles < 4)) for seed in (5, 6)]
+        for ring in rings
+    )
     result = DensePiece.from_sparse(fast[0]).transform_bracket(DensePiece.from_sparse(fast[1]))
     assert_matches(result, plain[0].bracket(plain[1]))
     if name == "float":  # No noise has become a term.
@@ -133,7 +145,9 @@ def test_wide_balls_hold_the_brackets_of_their_points(dense):
     f, g = (random_piece(ring, seed, 5, spread=0.1) for seed in (1, 2))
     result = (DensePiece.from_sparse(f).transform_bracket(DensePiece.from_sparse(g)) if dense else f.bracket(g)).terms()
     for factor in (0.9001, 1.0999):
-        corners = [{key: acb(x.real.mid() * factor, x.imag.mid()) for key, x in piece.terms().items()} for piece in (f, g)]
+        corners = [
+            {key: acb(x.real.mid() * factor, x.imag.mid()) for key, x in piece.terms().items()} for piece in (f, g)
+        ]
         for key, value in plain.piece(corners[0]).bracket(plain.piece(corners[1])).terms().items():
             assert result.get(key, acb(0)).overlaps(value)
 
@@ -145,9 +159,13 @@ def test_the_homological_equation(name, pairs):
     field, size = ring.field, 3
     frequencies = [field.number(x) for x in (se.Integer(1), se.sqrt(2), se.Integer(-2))]
     divisors = Divisors(ring.space, field, frequencies, Module.spanned_by([(2, 0, 1)], size))
-    actions = [tuple(int(c == size + j or (c == j and pair != A)) for c in range(2 * size)) for j, pair in enumerate(pairs)]
+    actions = [
+        tuple(int(c == size + j or (c == j and pair != A)) for c in range(2 * size)) for j, pair in enumerate(pairs)
+    ]
     with field.working():
-        unperturbed = ring.piece({key: omega / (2 if pair == C else 1) for key, omega, pair in zip(actions, frequencies, pairs, strict=True)})
+        unperturbed = ring.piece(
+            {key: omega / (2 if pair == C else 1) for key, omega, pair in zip(actions, frequencies, pairs, strict=True)}
+        )
     f = random_piece(ring, 7, 80)
     if name.startswith("dense") and ring.angles:
         f = DensePiece.from_sparse(f)
@@ -155,7 +173,11 @@ def test_the_homological_equation(name, pairs):
     assert resonant
     assert all(ring.space.harmonic(key) in divisors.module for key in resonant.terms())
     assert not any(ring.space.harmonic(key) in divisors.module for key in chi.terms())
-    assert_vanishes(ring, unperturbed.bracket(chi.as_sparse() if name.startswith("dense") else chi), *map(sparse, (f, resonant.scaled(Fraction(-1)))))
+    assert_vanishes(
+        ring,
+        unperturbed.bracket(chi.as_sparse() if name.startswith("dense") else chi),
+        *map(sparse, (f, resonant.scaled(Fraction(-1)))),
+    )
     assert_vanishes(ring, sparse(f.non_resonant(divisors.module)), resonant, sparse(f.scaled(Fraction(-1))))
 
 

@@ -14,11 +14,15 @@ SMALL = ("--set", "steps=4", "--set", "order=7")
 
 
 def test_floats_are_numbers_and_norms_come_with_a_radius(run, problem_file, tmp_path):
-    status, data, _ = run("normalize", problem_file("arnold_simple"), "--json", "--plot", tmp_path / "a.png", "--save", tmp_path / "a.zip")
+    status, data, _ = run(
+        "normalize", problem_file("arnold_simple"), "--json", "--plot", tmp_path / "a.png", "--save", tmp_path / "a.zip"
+    )
     assert status == 0
     assert (data["frequencies"], data["steps"], data["optimal_step"]) == ([0.31, 0.155, 1], 10, 7)
     assert list(data["remainder_norms"]) == [str(r) for r in range(11)]
-    assert {"powers": [1, 0, 0], "harmonic": [0, 0, 0], "cos": pytest.approx(0.31, abs=1e-5), "sin": 0} in data["normal_form"]
+    assert {"powers": [1, 0, 0], "harmonic": [0, 0, 0], "cos": pytest.approx(0.31, abs=1e-5), "sin": 0} in data[
+        "normal_form"
+    ]
     keys = [(tuple(term["powers"]), tuple(term["harmonic"])) for term in data["normal_form"]]
     assert len(set(keys)) == len(keys)
     assert all(harmonic >= (0, 0, 0) for _, harmonic in keys)
@@ -30,7 +34,17 @@ def test_exact_numbers_and_balls_are_text(run, problem_file):
     data = run("normalize", problem_file("henon_heiles"), "--json", "--set", "steps=2")[1]
     assert {"powers": [1, 1], "harmonic": [2, -2], "cos": "-7/6", "sin": "0"} in data["normal_form"]
     assert "remainder_norms" not in data
-    data = run("normalize", problem_file("henon_heiles_golden"), "--json", "--set", "degree=3", "--set", "w=2", "--set", "coefficients=ball")[1]
+    data = run(
+        "normalize",
+        problem_file("henon_heiles_golden"),
+        "--json",
+        "--set",
+        "degree=3",
+        "--set",
+        "w=2",
+        "--set",
+        "coefficients=ball",
+    )[1]
     assert data["normal_form"][-1]["powers"] == [1, 0.5]
     assert arb(data["normal_form"][-1]["sin"]).contains(arb("0.70710678118654752440"))
     assert data["frequencies"] == ["[1 +/- 0]", "[2 +/- 0]"]
@@ -43,7 +57,9 @@ def test_sympy_reads_any_name(run, problem_file):
 
 
 def test_the_report_and_a_latex_fragment(run, problem_file, tmp_path):
-    status, output, _ = run("normalize", problem_file("pendulum"), "--latex", tmp_path / "z.tex", "--fragment", "--max-terms", 3)
+    status, output, _ = run(
+        "normalize", problem_file("pendulum"), "--latex", tmp_path / "z.tex", "--fragment", "--max-terms", 3
+    )
     assert status == 0
     assert "-1/256 I^3" in output
     assert "left out" in output
@@ -109,7 +125,9 @@ def test_examples_are_listed_and_printed(run):
 @pytest.mark.parametrize(("words", "absent"), [(["--help"], "numpy"), (["normalize", "FILE"], "numba")])
 def test_small_jobs_import_nothing_heavy(words, absent, problem_file):
     words = [str(problem_file("pendulum")) if word == "FILE" else word for word in words]
-    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "lieseries", *words], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "lieseries", *words], capture_output=True, text=True
+    )
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0
     assert "argparse" in imported

@@ -11,7 +11,11 @@ from lieseries.dynamics import statistics
 
 SYSTEMS = {
     "kernel": (action_angle("I1^2/2 + I1*I2/3 + I2 + eps/(3 + cos(phi1) + sin(phi1 - phi2))", eps=0.3), "splitting", 4),
-    "general splitting": (cartesian("sqrt(1 + p1^2 + p2^2) + cosh(q1) + atan(q2)^2 + log(3 + q1*q2) + (2 + q1)^(1/3)", 2), "splitting", 4),
+    "general splitting": (
+        cartesian("sqrt(1 + p1^2 + p2^2) + cosh(q1) + atan(q2)^2 + log(3 + q1*q2) + (2 + q1)^(1/3)", 2),
+        "splitting",
+        4,
+    ),
     "gauss": (cartesian("(p1^2 + p2^2)/2 + q2*p1 - q1*p2 + 2*q1^2 + q2^2 + p1^2*sin(q2)/5", 2), "gauss", 8),
 }
 START = np.array([0.4, -0.3, 0.5, 0.2])
@@ -19,9 +23,13 @@ START = np.array([0.4, -0.3, 0.5, 0.2])
 
 def reference_orbit(hamiltonian, time):
     x = se.symbols(" ".join(hamiltonian.variables))
-    gradient = se.Lambdify(x, [hamiltonian.expr.subs(hamiltonian.parameters).diff(variable) for variable in x], backend="lambda")
+    gradient = se.Lambdify(
+        x, [hamiltonian.expr.subs(hamiltonian.parameters).diff(variable) for variable in x], backend="lambda"
+    )
     signs = np.array([-1, -1, 1, 1]) * (1 if hamiltonian.actions else -1)
-    return solve_ivp(lambda _, y: signs * gradient(y)[[2, 3, 0, 1]], (0, time), START, "DOP853", rtol=1e-13, atol=1e-14).y[:, -1]
+    return solve_ivp(
+        lambda _, y: signs * gradient(y)[[2, 3, 0, 1]], (0, time), START, "DOP853", rtol=1e-13, atol=1e-14
+    ).y[:, -1]
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
@@ -37,7 +45,10 @@ def test_each_method_has_its_order(name):
 
 @pytest.mark.parametrize("name", [*SYSTEMS, "normal form", "cartesian form"])
 def test_tangents_are_the_derivative_of_a_symplectic_reversible_map(name):
-    forms = {"normal form": lambda: ls.normalize(SYSTEMS["kernel"][0], center=[1, -3], steps=3), "cartesian form": lambda: example_form("henon_heiles")}
+    forms = {
+        "normal form": lambda: ls.normalize(SYSTEMS["kernel"][0], center=[1, -3], steps=3),
+        "cartesian form": lambda: example_form("henon_heiles"),
+    }
     system = SYSTEMS[name][0] if name in SYSTEMS else forms[name]()
     jacobian = ls.integrate(system, START, 2, step=0.25, tangents=np.eye(4)).tangents[-1].T
     ends = [ls.integrate(system, START + sign * 1e-6 * np.eye(4), 2, step=0.25).points[-1] for sign in (1, -1)]
@@ -45,7 +56,9 @@ def test_tangents_are_the_derivative_of_a_symplectic_reversible_map(name):
     form = np.kron([[0, 1], [-1, 0]], np.eye(2))
     assert jacobian.T @ form @ jacobian == pytest.approx(form, abs=1e-12)
     there = ls.integrate(system, START, 2, step=0.25).points[-1]
-    assert ls.integrate(system, there, -2, step=0.25).points[-1] == pytest.approx(START, abs=1e-13 if name != "kernel" else 1e-6)
+    assert ls.integrate(system, there, -2, step=0.25).points[-1] == pytest.approx(
+        START, abs=1e-13 if name != "kernel" else 1e-6
+    )
 
 
 def test_the_chosen_step_keeps_the_energy_and_the_error_is_reported():
@@ -77,14 +90,18 @@ def test_resonant_variables_of_the_paper():
     assert 0.029 < geometry.critical_energy < 0.0306
     assert geometry.heuristic_diffusion["model"] == "random walk"
     z = domain_points(nf, 0.2, 1)[0]
-    values = dict(zip(geometry.action_names + geometry.angle_names, [*geometry.actions(z), *geometry.angles(z)], strict=True))
+    values = dict(
+        zip(geometry.action_names + geometry.angle_names, [*geometry.actions(z), *geometry.angles(z)], strict=True)
+    )
     assert float(geometry.expression(5).subs(values)) == pytest.approx(nf.normal_form[:6].lambdify()(z), rel=1e-12)
     assert geometry.expression(0) == 6.0 * se.Symbol("J_F")
     assert geometry.energy(z) == pytest.approx(nf.lambdify()(z) - 6 * values["J_F"])
 
 
 def test_the_pendulum_s_separatrix():
-    nf = ls.normalize(action_angle("I1^2 + I2 + eps*cos(phi1) + eps*cos(phi1 - phi2)/9", eps=1e-4), center=[0, 0], steps=2, radius=1)
+    nf = ls.normalize(
+        action_angle("I1^2 + I2 + eps*cos(phi1) + eps*cos(phi1 - phi2)/9", eps=1e-4), center=[0, 0], steps=2, radius=1
+    )
     geometry = ls.resonances(nf)
     assert geometry.lines[0].width == pytest.approx(2 * 2**0.5)
     assert geometry.heuristic_diffusion["driving_harmonic"] == [1, -1]
@@ -99,7 +116,9 @@ def test_resonant_variables_at_an_equilibrium():
 
 @pytest.mark.parametrize("variables", ["original", "resonant"])
 def test_the_fli_marks_a_separatrix(variables):
-    nf = ls.normalize(action_angle("I1^2/2 + I2^2/2 - eps*cos(phi1) + eps*cos(phi1 - phi2)/4"), center=[0, 1], steps=2, radius=1)
+    nf = ls.normalize(
+        action_angle("I1^2/2 + I2^2/2 - eps*cos(phi1) + eps*cos(phi1 - phi2)/4"), center=[0, 1], steps=2, radius=1
+    )
     result = ls.fli_map(nf, grid=241, time=500, extent=3, variables=variables)
     profile, scaled = result.fli[120], result.x / (0.1 if variables == "original" else 1)
     assert abs(abs(scaled[np.argmax(profile)]) - 2) < 0.25
@@ -117,7 +136,9 @@ def test_crossings_lie_on_the_surface_and_the_energy_level():
     nf = example_form("arnold_double", eps=0.008, steps=6, order=6)
     result, geometry = ls.section(nf, 0.0306, orbits=8, crossings=20), ls.resonances(nf)
     assert result.surface == "phi_R2 - 2 phi_R1 = 0"
-    states = result.states[np.isfinite(result.states[..., 0])]  # An orbit that runs along the surface crosses less often.
+    states = result.states[
+        np.isfinite(result.states[..., 0])
+    ]  # An orbit that runs along the surface crosses less often.
     assert len(states) > 120
     assert np.abs(np.sin(states[:, 3:] @ [0, 5, -1])).max() < 1e-11
     assert np.abs(geometry.energy(states) - 0.0306).max() < 1e-11
@@ -146,7 +167,14 @@ def test_the_sections_of_z_and_of_the_true_flow_agree_near_an_equilibrium():
     assert np.ptp(result.points) > 0.05
 
 
-@pytest.mark.parametrize(("name", "overrides", "energy"), [("mathieu", {"a": 0.3, "q": 0.02}, 0.01), ("earth_moon_l1", {"degree": 6, "center_manifold": True}, -1.593), ("arnold_simple", {}, 0.0092)])
+@pytest.mark.parametrize(
+    ("name", "overrides", "energy"),
+    [
+        ("mathieu", {"a": 0.3, "q": 0.02}, 0.01),
+        ("earth_moon_l1", {"degree": 6, "center_manifold": True}, -1.593),
+        ("arnold_simple", {}, 0.0092),
+    ],
+)
 def test_sections_of_other_kinds_of_problem(name, overrides, energy):
     nf = example_form(name, **overrides)
     result = ls.section(nf, energy, orbits=4, crossings=5)
@@ -161,7 +189,9 @@ def test_the_estimate_recovers_a_random_walk_and_doubts_other_growth():
     found = statistics.diffusion_estimate(times, walks, 0)
     assert abs(found["value"] - 3) < 3 * found["error"] < 0.5
     assert statistics.doubt("y", found) is None
-    assert "not normal" in statistics.doubt("y", statistics.diffusion_estimate(times, np.outer(times, rng.normal(size=200)), 0))
+    assert "not normal" in statistics.doubt(
+        "y", statistics.diffusion_estimate(times, np.outer(times, rng.normal(size=200)), 0)
+    )
     assert "noise" in statistics.doubt("y", statistics.diffusion_estimate(times, rng.normal(size=(51, 200)), 0))
 
 

@@ -40,7 +40,10 @@ def test_the_modes_are_symplectic_and_diagonalize(text, frequencies, kinds, ring
 
 def test_l4_is_exact_in_nested_roots():
     problem = ls.example("sun_jupiter_l4", mu="1/100")
-    exact, floats = (ls.normalize(problem.hamiltonian, center=problem.options["center"], degree=4, coefficients=ring) for ring in ("exact", "float"))
+    exact, floats = (
+        ls.normalize(problem.hamiltonian, center=problem.options["center"], degree=4, coefficients=ring)
+        for ring in ("exact", "float")
+    )
     assert_close(floats, exact)
     # Deprit and Deprit-Bartholomé's coefficient of I₁².
     first, second = (omega**2 for omega in floats.frequencies)
@@ -102,4 +105,8 @@ def test_forcing_with_infinitely_many_harmonics():
     )  # fmt: skip
     nf = quietly(ls.normalize, hamiltonian, steps=5, order=9, fourier_step=3, radius=0.05)
     points = domain_points(nf, 0.05, 20)
-    assert np.abs(scaled_energy(nf, nf.to_original(points)) - nf.lambdify()(points)).max() < 1.01 * nf.remainder_norms[5] < 1e-8
+    assert (
+        np.abs(scaled_energy(nf, nf.to_original(points)) - nf.lambdify()(points)).max()
+        < 1.01 * nf.remainder_norms[5]
+        < 1e-8
+    )

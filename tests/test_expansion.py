@@ -48,13 +48,19 @@ def test_the_expansion_sums_to_the_hamiltonian(perturbation):
     assert (nf.normal_form + nf.remainder).lambdify()(points) == pytest.approx(expected, abs=1e-12)
 
 
-@pytest.mark.parametrize("perturbation", ["eps/(3 + cos(phi1) + sin(phi2 + 1))", "eps*sqrt(2 + cos(phi1 - phi2))", "eps*exp(cos(phi1))"])
+@pytest.mark.parametrize(
+    "perturbation", ["eps/(3 + cos(phi1) + sin(phi2 + 1))", "eps*sqrt(2 + cos(phi1 - phi2))", "eps*exp(cos(phi1))"]
+)
 def test_the_chebyshev_path_holds_the_sampled_coefficients(perturbation, monkeypatch):
     hamiltonian = action_angle(f"I1 + sqrt(2)*I2 + {perturbation}")
     options = {"center": [0, 0], "steps": 0, "order": 8, "fourier_step": 3, "coefficients": "ball"}
     fast, plain = (ls.normalize(hamiltonian, **options, precision=bits).remainder for bits in (53, 160))
     assert_encloses(fast, plain)
-    assert all(term.cos.rad() < 1e-13 * 0.6 ** sum(map(abs, term.harmonic)) for term in fast.terms() if "phi1 - phi2" not in perturbation)
+    assert all(
+        term.cos.rad() < 1e-13 * 0.6 ** sum(map(abs, term.harmonic))
+        for term in fast.terms()
+        if "phi1 - phi2" not in perturbation
+    )
     monkeypatch.setattr(chebyshev, "chebyshev_piece", lambda *_: None)
     assert_encloses(ls.normalize(hamiltonian, **options).remainder, plain)
 
@@ -71,7 +77,9 @@ def test_a_remainder_that_is_truly_tiny_is_not_filled_with_noise():
 def test_floats_have_exactly_the_terms_of_the_exact_result():
     for name in ("henon_heiles", "toda"):
         problem = ls.example(name, degree=12)
-        exact, floats = (ls.normalize(problem.hamiltonian, **problem.options | {"coefficients": ring}) for ring in ("exact", "float"))
+        exact, floats = (
+            ls.normalize(problem.hamiltonian, **problem.options | {"coefficients": ring}) for ring in ("exact", "float")
+        )
         assert_close(floats, exact, 1e-10)
         assert_close(floats.generators[7], exact.generators[7], 1e-10)
 
@@ -120,27 +128,46 @@ def test_the_strip_is_measured(text, width):
     assert nf.strip_width == pytest.approx(width, rel=1e-6)
 
 
-@pytest.mark.parametrize(("text", "kind"), [("I1^2 + I2^2", "convex"), ("I1^2 + I2", "quasi-convex"), ("I1^2 - I2^2", "not convex")])
+@pytest.mark.parametrize(
+    ("text", "kind"), [("I1^2 + I2^2", "convex"), ("I1^2 + I2", "quasi-convex"), ("I1^2 - I2^2", "not convex")]
+)
 def test_convexity(text, kind):
     assert ls.normalize(action_angle(f"{text} + eps*cos(phi1)"), center=[1, 1], steps=1).convexity == kind
 
 
 def test_six_degrees_of_freedom():
     chain = " + ".join(f"I{j}^2/2 + eps*cos(phi{j} - phi{j % 6 + 1})" for j in range(1, 7))
-    nf = ls.normalize(action_angle(chain, 6, eps=1e-4), center=[f"sqrt({n})" for n in (1, 2, 5, 10, 17, 29)], steps=6, order=9, radius=0.2)
+    nf = ls.normalize(
+        action_angle(chain, 6, eps=1e-4),
+        center=[f"sqrt({n})" for n in (1, 2, 5, 10, 17, 29)],
+        steps=6,
+        order=9,
+        radius=0.2,
+    )
     points = domain_points(nf, 0.2, 20)
-    assert 0 < np.abs(scaled_energy(nf, nf.to_original(points)) - nf.lambdify()(points)).max() < 1.01 * nf.remainder_norms[6] < nf.remainder_norms[1] / 100
+    assert (
+        0
+        < np.abs(scaled_energy(nf, nf.to_original(points)) - nf.lambdify()(points)).max()
+        < 1.01 * nf.remainder_norms[6]
+        < nf.remainder_norms[1] / 100
+    )
 
 
 def test_eps_may_stay_a_symbol():
-    hamiltonian = ls.Hamiltonian("I^2/2 + eps*cos(phi)", actions="I", angles="phi", symbols="eps w", small_parameter="eps")
+    hamiltonian = ls.Hamiltonian(
+        "I^2/2 + eps*cos(phi)", actions="I", angles="phi", symbols="eps w", small_parameter="eps"
+    )
     nf = ls.normalize(hamiltonian, center=["w"], steps=5)
     assert same(nf.expr, "w*J + sqrt(eps)*J**2/2 + eps**(3/2)/(4*w**2)")
 
 
 def test_averaging_with_roots_of_the_actions():
     hamiltonian = ls.Hamiltonian(
-        "-1/(2*L^2) + eps*sqrt(1 - G^2/L^2)*cos(l + g)", actions="L G", angles="l g", symbols="eps", small_parameter="eps"
+        "-1/(2*L^2) + eps*sqrt(1 - G^2/L^2)*cos(l + g)",
+        actions="L G",
+        angles="l g",
+        symbols="eps",
+        small_parameter="eps",
     )
     nf = ls.normalize(hamiltonian, steps=2)
     assert nf.resonances == [[0, 1]]

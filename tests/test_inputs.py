@@ -41,10 +41,15 @@ def test_typed_forms_mean_the_clean_form(typed, clean):
 
 def test_the_clean_forms_mean_what_they_say():
     q, p = se.symbols("q p")
-    assert parse("-q^2/2*p - 2/5 + sqrt(q)^3*exp(p)/(1 - q)", NAMES) == -(q**2) * p / 2 - se.Rational(2, 5) + q ** se.Rational(3, 2) * se.exp(p) / (1 - q)
+    assert parse("-q^2/2*p - 2/5 + sqrt(q)^3*exp(p)/(1 - q)", NAMES) == -(q**2) * p / 2 - se.Rational(
+        2, 5
+    ) + q ** se.Rational(3, 2) * se.exp(p) / (1 - q)
 
 
-@pytest.mark.parametrize("name", ["I", "E", "e", "S", "N", "lambda", "gamma", "beta", "x0", "pi", "sin", "λ", "a%", "k$", "\\mu", "my_rate", "q'"])
+@pytest.mark.parametrize(
+    "name",
+    ["I", "E", "e", "S", "N", "lambda", "gamma", "beta", "x0", "pi", "sin", "λ", "a%", "k$", "\\mu", "my_rate", "q'"],
+)
 def test_any_declared_name_is_an_ordinary_name(name):
     text = f"p^2/2 + q^2/2 + {name}*q^4"
     assert coefficient(ls.normalize(cartesian(text, symbols=[name]), degree=4), [2]) == 3 * se.Symbol(name) / 2
@@ -53,13 +58,29 @@ def test_any_declared_name_is_an_ordinary_name(name):
     assert coefficient(ls.normalize(as_variable, degree=4), [2]) == 1.5
 
 
-@pytest.mark.parametrize("value", [0.4, "0.4", "4e-1", "2/5", Fraction(2, 5), np.float64(0.4), np.float32(0.4), se.Rational(2, 5), sympy.Float(0.4), "half - 0.1"])
+@pytest.mark.parametrize(
+    "value",
+    [
+        0.4,
+        "0.4",
+        "4e-1",
+        "2/5",
+        Fraction(2, 5),
+        np.float64(0.4),
+        np.float32(0.4),
+        se.Rational(2, 5),
+        sympy.Float(0.4),
+        "half - 0.1",
+    ],
+)
 def test_decimals_are_exact(value):
     hamiltonian = cartesian("w*(p^2 + q^2)/2", parameters={"w": value, "half": 0.5})
     assert ls.normalize(hamiltonian, degree=2, coefficients="exact").frequencies == [se.Rational(2, 5)]
 
 
-@pytest.mark.parametrize("names", ["phi1 phi2", "phi1, phi2", ("phi1", " phi2"), se.symbols("phi1 phi2"), sympy.symbols("phi1 phi2")])
+@pytest.mark.parametrize(
+    "names", ["phi1 phi2", "phi1, phi2", ("phi1", " phi2"), se.symbols("phi1 phi2"), sympy.symbols("phi1 phi2")]
+)
 def test_lists_of_names(names):
     assert ls.Hamiltonian("I1 + I2", actions="I1,I2", angles=names).angles == ("phi1", "phi2")
 
@@ -69,16 +90,25 @@ def test_expressions_from_symengine_and_sympy(library):
     q, p = library.symbols("q p") if library is se else sympy.symbols("q p", real=True)
     hamiltonian = ls.Hamiltonian(0.5 * p**2 - library.cos(q) + 0.1 * library.sinh(q) ** 4, coordinates=[q], momenta=[p])
     assert hamiltonian.expr == parse("p^2/2 - cos(q) + sinh(q)^4/10", NAMES)
-    for bad, cause in ((library.Abs(q), "not analytic"), (library.Function("f")(q), "not supported"), (library.I * q, "complex")):
+    for bad, cause in (
+        (library.Abs(q), "not analytic"),
+        (library.Function("f")(q), "not supported"),
+        (library.I * q, "complex"),
+    ):
         with pytest.raises(ls.InputError, match=cause):
             ls.Hamiltonian(p**2 + bad, coordinates=[q], momenta=[p])
 
 
 def test_unexpanded_forms_equal_expanded_ones():
-    forms = [ls.normalize(cartesian(f"(p1^2 + p2^2 + q1^2 + q2^2)/2 + {v}", 2), degree=6, coefficients="exact") for v in ("(q1^2 + q2^2)^2", "q1^4 + 2*q1^2*q2^2 + q2^4")]
+    forms = [
+        ls.normalize(cartesian(f"(p1^2 + p2^2 + q1^2 + q2^2)/2 + {v}", 2), degree=6, coefficients="exact")
+        for v in ("(q1^2 + q2^2)^2", "q1^4 + 2*q1^2*q2^2 + q2^4")
+    ]
     assert forms[0].terms() == forms[1].terms()
     texts = ("cos(phi1)^4", "3/8 + cos(2*phi1)/2 + cos(2*(phi1 + phi1))/8")
-    forms = [ls.normalize(action_angle(f"I1^2/2 + eps*({v})", 1), center=[1], steps=8, coefficients="exact") for v in texts]
+    forms = [
+        ls.normalize(action_angle(f"I1^2/2 + eps*({v})", 1), center=[1], steps=8, coefficients="exact") for v in texts
+    ]
     assert forms[0].terms() == forms[1].terms()
 
 
@@ -135,13 +165,30 @@ ROTORS = 'actions = "I1 I2 I3"\nangles = "phi1 phi2 phi3"\nsmall_parameter = "ep
     ids=lambda value: str(value)[-40:],
 )  # fmt: skip
 def test_bad_input_names_its_cause(text, settings, message, run, problem_file):
-    status, _, errors = run("normalize", problem_file("bad", text), *(word for setting in settings for word in ("--set", setting)))
+    status, _, errors = run(
+        "normalize", problem_file("bad", text), *(word for setting in settings for word in ("--set", setting))
+    )
     assert status == 2
     assert message in errors
     assert len(errors) < 700
 
 
-PIECES = [*NAMES, *"0129.+-*/^()[]{},;= \n²₁√π½|\\_e", "**", "cos", "Sqrt", "exp(", "log(", "1e9", "np.", "\x00", "٣", "\ud800", "9^9", "/0"]
+PIECES = [
+    *NAMES,
+    *"0129.+-*/^()[]{},;= \n²₁√π½|\\_e",
+    "**",
+    "cos",
+    "Sqrt",
+    "exp(",
+    "log(",
+    "1e9",
+    "np.",
+    "\x00",
+    "٣",
+    "\ud800",
+    "9^9",
+    "/0",
+]
 
 
 def test_fuzzed_text_parses_or_is_refused():
@@ -161,7 +208,9 @@ def random_expression(draw, depth):
         return draw.choice(["q", "p", "q", "1", "2", "1/3", "pi"])
     a, b = random_expression(draw, depth - 1), random_expression(draw, draw.randrange(depth))
     function = draw.choice(["sin", "cos", "exp", "log", "sqrt", "atan", "asin", "tan", "cosh"])
-    return draw.choice([f"({a} + {b})", f"({a} - {b})", f"({a})*({b})", f"({a})/({b})", f"({a})^({b})", f"{function}({a})"])
+    return draw.choice(
+        [f"({a} + {b})", f"({a} - {b})", f"({a})*({b})", f"({a})/({b})", f"({a})^({b})", f"{function}({a})"]
+    )
 
 
 @pytest.mark.parametrize("ring", ["float", "exact", "ball"])
@@ -172,7 +221,9 @@ def test_fuzzed_hamiltonians_are_expanded_rightly_or_refused(ring):
         with contextlib.suppress(ls.InputError):
             nf = quietly(ls.normalize, cartesian(text), steps=0, order=5, coefficients=ring)
             z = np.array([7e-4, -5e-4])
-            expected = nf.hamiltonian.expr._sympy_().evalf(30, subs=dict(zip(sympy.symbols("q p"), nf.to_original(z), strict=True)))
+            expected = nf.hamiltonian.expr._sympy_().evalf(
+                30, subs=dict(zip(sympy.symbols("q p"), nf.to_original(z), strict=True))
+            )
             assert (nf.normal_form + nf.remainder).lambdify()(z) == pytest.approx(float(expected), rel=1e-9), text
             checked += 1
     assert checked > 60
@@ -200,5 +251,13 @@ def test_the_limits_hold_under_a_cap_on_memory_and_time(problem_file):
     refused = capped("normalize", problem_file("arnold_double"), "--set", "order=40")
     assert refused.returncode == 2
     assert "this machine has 4.29 GB" in refused.stderr
-    terms = " + ".join(f"{n % 7 + 1}/{n + 1}*q1^{n % 18 + 3}*q2^{n // 18 % 18}*p1^{n // 324 % 18}*p2^{n // 5832}" for n in range(100_000))
-    assert capped("normalize", problem_file("long", f'{TWO_MODES}"(p1^2 + q1^2)/2 + pi*(p2^2 + q2^2) + {terms}"')).returncode == 0
+    terms = " + ".join(
+        f"{n % 7 + 1}/{n + 1}*q1^{n % 18 + 3}*q2^{n // 18 % 18}*p1^{n // 324 % 18}*p2^{n // 5832}"
+        for n in range(100_000)
+    )
+    assert (
+        capped(
+            "normalize", problem_file("long", f'{TWO_MODES}"(p1^2 + q1^2)/2 + pi*(p2^2 + q2^2) + {terms}"')
+        ).returncode
+        == 0
+    )

@@ -15,7 +15,9 @@ needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex 
 
 def compiles(source, folder):
     (folder / "a.tex").write_text(source)
-    done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "a.tex"], cwd=folder, capture_output=True)
+    done = subprocess.run(
+        ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "a.tex"], cwd=folder, capture_output=True
+    )
     log = done.stdout.decode(errors="replace")
     assert done.returncode == 0, log[-1500:]
     return "Overfull" not in log
@@ -32,7 +34,9 @@ def test_orders_harmonics_fractions_and_greek():
     assert r"\frac{\alpha\beta^{2}\varepsilon^{2}}{4p^{2}}" in compact(example_form("rotor").latex())
     assert r"-\frac{q^{2}}{4\sqrt{a}(a-1)}I" in compact(example_form("mathieu").latex())
     assert r"-0.766I_{1}^{2}" in compact(example_form("henon_heiles_golden").latex(digits=3))
-    assert r"-[0.766\pm3.2\times10^{-4}]I_{1}^{2}" in compact(example_form("henon_heiles_golden", coefficients="ball").latex(digits=3))
+    assert r"-[0.766\pm3.2\times10^{-4}]I_{1}^{2}" in compact(
+        example_form("henon_heiles_golden", coefficients="ball").latex(digits=3)
+    )
     assert example_form("rotor")._repr_latex_().startswith(r"\begin{align*}")
 
 
@@ -73,11 +77,15 @@ def test_names_stay_text(tmp_path):
     hamiltonian = cartesian("(p^2 + q^2)/2 + " + " + ".join(f"{name}*q^4" for name in names), symbols=names)
     fragment = ls.normalize(hamiltonian, degree=4).latex()
     assert r"\text{\textbackslash{}input}" in fragment
-    assert compiles(f"\\documentclass{{article}}\\usepackage{{amsmath}}\\begin{{document}}{fragment}\\end{{document}}", tmp_path)
+    assert compiles(
+        f"\\documentclass{{article}}\\usepackage{{amsmath}}\\begin{{document}}{fragment}\\end{{document}}", tmp_path
+    )
 
 
 @needs_latex
-@pytest.mark.parametrize(("name", "overrides"), [("henon_heiles", {"radius": 0.05}), ("arnold_simple", {"steps": 3, "order": 7})])
+@pytest.mark.parametrize(
+    ("name", "overrides"), [("henon_heiles", {"radius": 0.05}), ("arnold_simple", {"steps": 3, "order": 7})]
+)
 def test_the_proved_statement_fits_the_page(name, overrides, tmp_path):
     problem = ls.example(name, **overrides)
     source = ls.verify(problem.hamiltonian, **problem.options).latex(document=True)

@@ -34,8 +34,12 @@ WORK = {
     "normalize": small_normal_form,
     "exact": lambda **keywords: ls.normalize(ls.example("mathieu").hamiltonian, steps=6, **keywords).terms(),
     "sweep": small_sweep,
-    "fli": lambda **keywords: ls.fli_map(example_form("arnold_double", **SMALL), grid=120, time=300, **keywords).fli.tolist(),
-    "diffusion": lambda **keywords: quietly(ls.diffusion, example_form("arnold_double", **SMALL), orbits=40, time=2e5, samples=12, **keywords).values.tolist(),
+    "fli": lambda **keywords: ls.fli_map(
+        example_form("arnold_double", **SMALL), grid=120, time=300, **keywords
+    ).fli.tolist(),
+    "diffusion": lambda **keywords: quietly(
+        ls.diffusion, example_form("arnold_double", **SMALL), orbits=40, time=2e5, samples=12, **keywords
+    ).values.tolist(),
 }
 
 
@@ -46,7 +50,9 @@ def test_a_sweep_raises_the_order_until_the_minimum_is_bracketed():
     assert [run["optimal_step"] for run in result.runs][1] == 8
     assert result.runs[1]["optimal_remainder"] == pytest.approx(8.107272494e-4, rel=0.1)
     law = result.laws["optimal_step"]
-    assert law["exponent"] == pytest.approx(np.polyfit(np.log([0.03, 0.02, 0.015]), np.log([run["optimal_step"] for run in result.runs]), 1)[0])
+    assert law["exponent"] == pytest.approx(
+        np.polyfit(np.log([0.03, 0.02, 0.015]), np.log([run["optimal_step"] for run in result.runs]), 1)[0]
+    )
     assert 0 < law["error"] < 0.3
 
 
@@ -88,9 +94,19 @@ def test_a_foreign_or_damaged_checkpoint_is_refused_by_name(tmp_path):
 
 @pytest.mark.parametrize("death", [signal.SIGINT, signal.SIGKILL])
 def test_the_same_command_goes_on_after_a_signal(death, tmp_path, problem_file, run):
-    words = ["normalize", str(problem_file("arnold_double")), "--set", "order=15", "--json", "--checkpoint", str(tmp_path / "state")]
+    words = [
+        "normalize",
+        str(problem_file("arnold_double")),
+        "--set",
+        "order=15",
+        "--json",
+        "--checkpoint",
+        str(tmp_path / "state"),
+    ]
     handler = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); from lieseries.cli.main import main; exit(main())"
-    process = subprocess.Popen([sys.executable, "-c", handler, *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [sys.executable, "-c", handler, *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
     while process.poll() is None and not (tmp_path / "state").exists():
         time.sleep(0.01)
     process.send_signal(death)
@@ -104,7 +120,12 @@ def test_the_same_command_goes_on_after_a_signal(death, tmp_path, problem_file, 
 def client():
     from distributed import Client, LocalCluster
 
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50) as cluster, Client(cluster) as connected:
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+        ) as cluster,
+        Client(cluster) as connected,
+    ):
         yield connected
 
 

@@ -69,7 +69,12 @@ def test_henon_heiles():
 def test_henon_heiles_golden():
     """DACE and hiten agree on these."""
     nf = example_form("henon_heiles_golden")
-    expected = {(2, 0): -0.7663118960624634, (1, 1): 1.065247584249853, (2, 2): 11.96590409741424, (5, 5): -2.53774690103245e13}
+    expected = {
+        (2, 0): -0.7663118960624634,
+        (1, 1): 1.065247584249853,
+        (2, 2): 11.96590409741424,
+        (5, 5): -2.53774690103245e13,
+    }
     assert {powers: coefficient(nf, powers) for powers in expected} == pytest.approx(expected, rel=1e-10)
     assert len(coefficients(nf)) == 65
 

@@ -25,7 +25,9 @@ FORMS = {
     "symbols": lambda: example_form("mathieu", order=5),
     "averaged": lambda: example_form("rotor", order=3),
     "constants": lambda: ls.normalize(cartesian("p^2/2 + (a - pi)*q^2*exp(1 + q)", symbols="a"), degree=4, order=3),
-    "interval": lambda: ls.normalize(cartesian("p^2/2 + k*q^2/2 + q^3", parameters={"k": (1, 1.01)}), degree=4, order=3),
+    "interval": lambda: ls.normalize(
+        cartesian("p^2/2 + k*q^2/2 + q^3", parameters={"k": (1, 1.01)}), degree=4, order=3
+    ),
 }
 
 
@@ -40,7 +42,10 @@ def test_a_saved_normal_form_loads_whole(name, tmp_path):
     nf.save(tmp_path / "result")
     loaded = ls.load(tmp_path / "result")
     assert content(loaded) == content(nf)
-    point, values = np.full(len(nf.variables), 0.004 if name != "averaged" else 30), {symbol: 3.3 if symbol == "a" else 0.1 for symbol in nf.hamiltonian.symbols}
+    point, values = (
+        np.full(len(nf.variables), 0.004 if name != "averaged" else 30),
+        {symbol: 3.3 if symbol == "a" else 0.1 for symbol in nf.hamiltonian.symbols},
+    )
     assert (loaded.to_original(point, values) == nf.to_original(point, values)).all()
     assert os.listdir(tmp_path) == ["result"]
 
@@ -89,7 +94,10 @@ def test_changed_bytes_are_refused_or_change_nothing(tmp_path):
     original, refused = path.read_bytes(), 0
     for _ in range(300):
         place = draw.randrange(len(original))
-        path.write_bytes(original[:place] + draw.choice([b"", bytes([original[place] ^ 1 << draw.randrange(8)]) + original[place + 1 :]]))
+        path.write_bytes(
+            original[:place]
+            + draw.choice([b"", bytes([original[place] ^ 1 << draw.randrange(8)]) + original[place + 1 :]])
+        )
         try:
             assert ls.load(path).remainder.terms() == nf.remainder.terms()
         except ls.InputError as error:
@@ -102,7 +110,24 @@ def mutate(value, draw):
         key = draw.choice(list(value) if isinstance(value, dict) else range(len(value)))
         value[key] = mutate(value[key], draw)
         return value
-    return draw.choice([None, -1, 0, 3, 10**12, 1e308, "", "9^9^9", "__import__('os').mkdir('executed')", [], [[]], {}, {"$array": "0.npy"}, True])
+    return draw.choice(
+        [
+            None,
+            -1,
+            0,
+            3,
+            10**12,
+            1e308,
+            "",
+            "9^9^9",
+            "__import__('os').mkdir('executed')",
+            [],
+            [[]],
+            {},
+            {"$array": "0.npy"},
+            True,
+        ]
+    )
 
 
 @pytest.mark.parametrize("name", ["dense balls", "precise", "symbols", "constants"])

@@ -6,7 +6,17 @@ from pathlib import Path
 import lieseries as ls
 
 # A layer may import from its own folder and from the layers with a smaller number.
-LAYERS = {"system": 0, "series": 1, "expansion": 2, "normalization": 3, "bounds": 4, "dynamics": 4, "studies": 5, "export": 6, "cli": 7}
+LAYERS = {
+    "system": 0,
+    "series": 1,
+    "expansion": 2,
+    "normalization": 3,
+    "bounds": 4,
+    "dynamics": 4,
+    "studies": 5,
+    "export": 6,
+    "cli": 7,
+}
 
 
 def test_imports_point_down():
@@ -17,9 +27,13 @@ def test_imports_point_down():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 assert not getattr(node, "level", 0), f"{path} has a relative import"
-                for module in [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]:
+                for module in (
+                    [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
+                ):
                     package, layer, *_ = *module.split("."), "cli"
-                    assert package != "lieseries" or layer == own or LAYERS[layer] < LAYERS[own], f"{path} imports {module}"
+                    assert package != "lieseries" or layer == own or LAYERS[layer] < LAYERS[own], (
+                        f"{path} imports {module}"
+                    )
 
 
 def test_every_public_name_exists_and_is_in_the_reference():

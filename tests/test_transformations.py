@@ -11,7 +11,10 @@ import lieseries as ls
 
 CASES = {
     "paper": lambda: (example_form("arnold_double"), 0.27),
-    "rotator": lambda: (quietly(ls.normalize, random_rotator(1, 1e-4), center=[0.5, 1.2], steps=5, order=10, radius=0.2), 0.2),
+    "rotator": lambda: (
+        quietly(ls.normalize, random_rotator(1, 1e-4), center=[0.5, 1.2], steps=5, order=10, radius=0.2),
+        0.2,
+    ),
     "resonant": lambda: (ls.normalize(random_equilibrium(1), steps=5, order=10, radius=0.03), 0.03),
     "l1": lambda: (example_form("earth_moon_l1", degree=6, order=9, radius=0.01), 0.01),
     "forced": lambda: (example_form("mathieu", a=0.3, q=0.02, order=9, radius=0.5), 0.5),
@@ -38,13 +41,17 @@ def evaluated(expressions, names, points):
     return se.Lambdify([se.Symbol(name) for name in names], list(expressions), backend="lambda")(points)
 
 
-@pytest.mark.parametrize(("case", "radius", "error"), [("rotator", 0.05, 1e-9), ("resonant", 0.003, 1e-13), ("forced", 0.1, 1e-9)])
+@pytest.mark.parametrize(
+    ("case", "radius", "error"), [("rotator", 0.05, 1e-9), ("resonant", 0.003, 1e-13), ("forced", 0.1, 1e-9)]
+)
 def test_the_transformations_as_series_match_the_flows(case, radius, error):
     nf, _ = CASES[case]()
     z = domain_points(nf, radius, 5)
     x = nf.to_original(z)
     assert evaluated(nf.transformation().values(), nf.variables, z) == pytest.approx(x, abs=error)
-    assert evaluated(nf.inverse_transformation().values(), nf.hamiltonian.variables, x) == pytest.approx(z, abs=100 * error)
+    assert evaluated(nf.inverse_transformation().values(), nf.hamiltonian.variables, x) == pytest.approx(
+        z, abs=100 * error
+    )
 
 
 def test_averaging_maps_points_too():
@@ -98,7 +105,11 @@ def test_formal_integrals_commute_with_the_hamiltonian():
 def test_cartesian_and_action_forms_agree():
     nf = example_form("henon_heiles")
     values = {"I1": 0.02, "I2": 0.03, "theta1": 0.4, "theta2": 2.0}
-    point = {f"{name}{j}": (2 * values[f"I{j}"]) ** 0.5 * wave(values[f"theta{j}"]) for name, wave in (("q", np.sin), ("p", np.cos)) for j in (1, 2)}
+    point = {
+        f"{name}{j}": (2 * values[f"I{j}"]) ** 0.5 * wave(values[f"theta{j}"])
+        for name, wave in (("q", np.sin), ("p", np.cos))
+        for j in (1, 2)
+    }
     assert float(nf.cartesian.subs(point)) == pytest.approx(float(nf.expr.subs(values)), rel=1e-14)
     assert nf.lambdify()(list(point.values())) == pytest.approx(float(nf.expr.subs(values)), rel=1e-14)
     assert same(nf.sympy(), nf.expr)
@@ -109,11 +120,20 @@ def test_evaluators_match_symengine(case):
     nf, radius = CASES[case]()
     series = nf.remainder[nf.steps + 2] + nf.generators[2]
     points, function = domain_points(nf, radius, 38).reshape(2, 19, -1), series.lambdify()
-    expected = evaluated([series.cartesian, *(series.cartesian.diff(se.Symbol(x)) for x in nf.variables)], nf.variables, points.reshape(38, -1))
+    expected = evaluated(
+        [series.cartesian, *(series.cartesian.diff(se.Symbol(x)) for x in nf.variables)],
+        nf.variables,
+        points.reshape(38, -1),
+    )
     assert function(points).shape == (2, 19)
     assert function(points).ravel() == pytest.approx(expected[:, 0], abs=1e-13 * np.abs(expected[:, 0]).max())
-    assert function.gradient(points).reshape(38, -1) == pytest.approx(expected[:, 1:], abs=1e-13 * np.abs(expected).max())
-    assert np.abs((function.vector_field(points) * function.gradient(points)).sum(axis=-1)).max() < 1e-13 * np.abs(expected).max() ** 2
+    assert function.gradient(points).reshape(38, -1) == pytest.approx(
+        expected[:, 1:], abs=1e-13 * np.abs(expected).max()
+    )
+    assert (
+        np.abs((function.vector_field(points) * function.gradient(points)).sum(axis=-1)).max()
+        < 1e-13 * np.abs(expected).max() ** 2
+    )
 
 
 def test_points_outside_the_domain_are_flagged():

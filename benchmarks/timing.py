@@ -1,0 +1,40 @@
+"""Timing helpers. The least of several runs is reported, since other load can only add time."""
+
+import os
+import subprocess
+import sys
+import time
+
+
+def best_of(repeats, function):
+    """Return (seconds, result)."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def command(*words, repeats=3, **environment):
+    """Run `lieseries` in a new process; return (seconds, peak megabytes)."""
+
+    def once():
+        process = subprocess.Popen(
+            [sys.executable, "-m", "lieseries", *map(str, words)],
+            stdout=subprocess.DEVNULL,
+            env=os.environ | environment,
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise SystemExit(f"lieseries {words} failed")
+        return usage.ru_maxrss * (1e-6 if sys.platform == "darwin" else 1024e-6)
+
+    return best_of(repeats, once)
+
+
+def compare(job, peer, theirs, ours, unit="s"):
+    print(
+        f"{job:<44}{peer} {theirs:.3g} {unit}, lieseries {ours:.3g} {unit}: {theirs / ours:.3g} times as fast",
+        flush=True,
+    )
