@@ -35,8 +35,9 @@ def heyoka_ensemble():
         for batch in batches:
             integrator.state[:] = batch
             for _ in range(SAMPLES):
-                integrator.propagate_for(TIME / SAMPLES)
-                integrator.state[:3] -= 2 * np.pi * np.rint(integrator.state[:3] / (2 * np.pi))
+                for _ in range(int(TIME / SAMPLES / 100)):  # Its tolerance is relative, so the angles must stay small.
+                    integrator.propagate_for(100.0)
+                    integrator.state[:3] -= 2 * np.pi * np.rint(integrator.state[:3] / (2 * np.pi))
                 error = max(error, np.abs(energy(integrator.state) - energy(batch)).max())
         return error
 
@@ -57,7 +58,7 @@ print(f"{'':<44}energy errors: heyoka {their_error:.1e}, lieseries {orbits.energ
 nf = ls.normalize(problem.hamiltonian, **problem.options | {"steps": 11})
 points = np.random.default_rng(0).uniform([-0.2] * 3 + [0] * 3, [0.2] * 3 + [2 * np.pi] * 3, (4096, 6))
 
-small = nf.generators[7]
+small = nf.generators[6]
 compiling, peer = best_of(
     1, lambda: se.Lambdify([se.Symbol(name) for name in nf.variables], [small.expr], backend="llvm")
 )

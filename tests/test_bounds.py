@@ -76,9 +76,14 @@ def test_a_divisor_ball_that_holds_zero_is_named():
 
 
 FORCED = ls.Hamiltonian(
-    "T + p^2/2 + (0.3 + eps*cos(t))*(1 - cos(q))", actions="T", angles="t", coordinates="q", momenta="p",
-    parameters={"eps": 0.01}, small_parameter="eps",
-)  # fmt: skip
+    "T + p^2/2 + (0.3 + eps*cos(t))*(1 - cos(q))",
+    actions="T",
+    angles="t",
+    coordinates="q",
+    momenta="p",
+    parameters={"eps": 0.01},
+    small_parameter="eps",
+)
 # Each has the low order at which it is proved, and the much higher one to which it is summed.
 PROBLEMS = {
     "polynomial": (random_equilibrium(0), {"steps": 3, "radius": 0.02}, 3, 14),
@@ -87,10 +92,20 @@ PROBLEMS = {
     "pole": (cartesian("p^2/2 + q^2/(2 - 2*q)"), {"steps": 0, "radius": 0.5}, 1, 60),
     "kepler": (cartesian("p^2/2 + 1/(2*q^2) - 1/q"), {"center": [1, 0], "steps": 3, "radius": 0.05}, 4, 30),
     "rotator": (random_rotator(2, 1e-5), {"center": [0.5, 1.2], "steps": 3, "radius": 0.3, "fourier_step": 2}, 3, 11),
-    "harmonics": (action_angle("I1^2/2 + eps/(2 + cos(phi1))", 1, 1e-4), {"center": [1], "steps": 1, "radius": 0.2, "fourier_step": 2}, 1, 24),
-    "two angles": (action_angle("I1^2/2 + I2 + eps*I1/(3 + cos(phi1) + sin(phi2))", eps=1e-3), {"center": [0.5, 0], "steps": 3, "radius": 0.2}, 4, 12),
+    "harmonics": (
+        action_angle("I1^2/2 + eps/(2 + cos(phi1))", 1, 1e-4),
+        {"center": [1], "steps": 1, "radius": 0.2, "fourier_step": 2},
+        1,
+        24,
+    ),
+    "two angles": (
+        action_angle("I1^2/2 + I2 + eps*I1/(3 + cos(phi1) + sin(phi2))", eps=1e-3),
+        {"center": [0.5, 0], "steps": 3, "radius": 0.2},
+        4,
+        12,
+    ),
     "forced": (FORCED, {"steps": 2, "radius": 0.1}, 2, 14),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", PROBLEMS)

@@ -51,7 +51,8 @@ def test_exact_numbers_and_balls_are_text(run, problem_file):
 
 
 def test_sympy_reads_any_name(run, problem_file):
-    text = 'hamiltonian = "(p^2 + q^2)/2 + lambda*exp(1)*q^4"\ncoordinates = "q"\nmomenta = "p"\nsymbols = "lambda"\ndegree = 4'
+    text = 'hamiltonian = "(p^2 + q^2)/2 + lambda*exp(1)*q^4"\nsymbols = "lambda"\n'
+    text += 'coordinates = "q"\nmomenta = "p"\ndegree = 4'
     written = run("normalize", problem_file("own", text), "--json")[1]["normal_form"][1]["cos"]
     assert sympy.sympify(written) == 3 * sympy.E * sympy.Symbol("lambda") / 2
 

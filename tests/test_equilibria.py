@@ -101,8 +101,13 @@ def test_a_parametric_resonance_stays_in_the_normal_form():
 def test_forcing_with_infinitely_many_harmonics():
     hamiltonian = ls.Hamiltonian(
         "T + p^2/2 + q^2*(0.3 + eps/(3 + cos(t)))/2 + q^4/4",
-        actions="T", angles="t", coordinates="q", momenta="p", parameters={"eps": 0.01}, small_parameter="eps",
-    )  # fmt: skip
+        actions="T",
+        angles="t",
+        coordinates="q",
+        momenta="p",
+        parameters={"eps": 0.01},
+        small_parameter="eps",
+    )
     nf = quietly(ls.normalize, hamiltonian, steps=5, order=9, fourier_step=3, radius=0.05)
     points = domain_points(nf, 0.05, 20)
     assert (

@@ -14,11 +14,26 @@ from lieseries.expansion import chebyshev
 @pytest.mark.parametrize(
     "text",
     [
-        "sqrt(2 + q)", "log(2 + q)", "1/sqrt((1 - q)**2 + (q - 23/100)**4)", "(exp(q) - 1)/q", "sin(q)/q + (1 - cos(q))/q**2",
-        "exp(q)/q - 1/q", "exp(sin(q)/q - 1)", "tan(q + q**2)", "atan(1 + q)", "asin(1/2 + q)", "cosh(q)*tanh(q)", "2**q",
-        "(1 + q)**(1 + q)", "(8 + q)**(1/3)", "q/sin(q)", "acos(q)", "asinh(q)", "exp(1 + q)*cos(1 + q)",
+        "sqrt(2 + q)",
+        "log(2 + q)",
+        "1/sqrt((1 - q)**2 + (q - 23/100)**4)",
+        "(exp(q) - 1)/q",
+        "sin(q)/q + (1 - cos(q))/q**2",
+        "exp(q)/q - 1/q",
+        "exp(sin(q)/q - 1)",
+        "tan(q + q**2)",
+        "atan(1 + q)",
+        "asin(1/2 + q)",
+        "cosh(q)*tanh(q)",
+        "2**q",
+        "(1 + q)**(1 + q)",
+        "(8 + q)**(1/3)",
+        "q/sin(q)",
+        "acos(q)",
+        "asinh(q)",
+        "exp(1 + q)*cos(1 + q)",
     ],
-)  # fmt: skip
+)
 def test_taylor_series_against_sympy(text):
     q = sympy.Symbol("q")
     expected = sympy.sympify(text).series(q, 0, 5).removeO()
@@ -119,10 +134,13 @@ def test_widened_resonances_keep_their_harmonics():
 @pytest.mark.parametrize(
     ("text", "width"),
     [
-        ("1/(2 + cos(phi1))", math.acosh(2)), ("sqrt(3 + cos(phi1) + sin(phi2))", math.acosh(1.5)),
-        ("log(2 + cos(3*phi1 - phi2))", math.acosh(2) / 4), ("exp(cos(phi1))", math.inf), ("atan(cos(phi1))", math.asinh(1)),
+        ("1/(2 + cos(phi1))", math.acosh(2)),
+        ("sqrt(3 + cos(phi1) + sin(phi2))", math.acosh(1.5)),
+        ("log(2 + cos(3*phi1 - phi2))", math.acosh(2) / 4),
+        ("exp(cos(phi1))", math.inf),
+        ("atan(cos(phi1))", math.asinh(1)),
     ],
-)  # fmt: skip
+)
 def test_the_strip_is_measured(text, width):
     nf = ls.normalize(action_angle(f"I1 + sqrt(2)*I2 + eps*{text}"), center=[0, 0], steps=0)
     assert nf.strip_width == pytest.approx(width, rel=1e-6)

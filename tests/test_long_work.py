@@ -103,7 +103,8 @@ def test_the_same_command_goes_on_after_a_signal(death, tmp_path, problem_file, 
         "--checkpoint",
         str(tmp_path / "state"),
     ]
-    handler = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); from lieseries.cli.main import main; exit(main())"
+    handler = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    handler += "from lieseries.cli.main import main; exit(main())"
     process = subprocess.Popen(
         [sys.executable, "-c", handler, *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     )

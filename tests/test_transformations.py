@@ -96,6 +96,12 @@ def test_series_know_how_far_they_are_right():
         ls.bracket(product, example_form("pendulum").normal_form)
 
 
+def test_norms_by_order_and_by_harmonic():
+    series = CASES["rotator"]()[0].series("3*cos(phi1 - phi2) + (I1 - 0.5)*sin(phi2)")
+    assert series.fourier_norms(2) == pytest.approx([0, 0.02, 3])
+    assert series.norms(2) == pytest.approx({1: 3.02})
+
+
 def test_formal_integrals_commute_with_the_hamiltonian():
     nf = ls.normalize(random_equilibrium(1), degree=6, coefficients="exact")
     assert list(nf.integrals()) == [(1, -2)]

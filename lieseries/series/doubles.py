@@ -48,15 +48,17 @@ class DoubleRing(Ring):
     def sum(self, pieces: Sequence[DoublePiece]) -> DoublePiece:
         if not pieces:
             return self.piece({})
-        if any(isinstance(piece, DensePiece) for piece in pieces) and all(map(self._fits_dense, pieces)):
+        if (
+            self.angles
+            and any(isinstance(piece, DensePiece) for piece in pieces)
+            and all(map(self._fits_dense, pieces))
+        ):
             first, *others = map(self._dense, pieces)
             return functools.reduce(DensePiece.plus, others, first) if others else first.plus()
         if len(pieces) == 1:
             return pieces[0]
-        lists = [piece.as_sparse() for piece in pieces]
-        return self.merged(
-            np.concatenate([part.exponents for part in lists]), np.concatenate([part.rows for part in lists])
-        )
+        exponents, rows = zip(*[piece.rectangles() for piece in pieces], strict=True)
+        return self.merged(np.concatenate(exponents), np.concatenate(rows))
 
     def bracket(self, f: DoublePiece, g: DoublePiece) -> DoublePiece:
         direct = not self.angles or (

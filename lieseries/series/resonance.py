@@ -84,6 +84,7 @@ class Divisors:
             ]
         self._balls = [field.enclose(frequency).real for frequency in frequencies]
         self._sizes = np.array([abs(float(ball.mid())) for ball in self._balls])
+        self._masks = np.array([space.kinds == Pair.SADDLE, space.kinds != Pair.SADDLE], dtype=np.float64)
         self._inverses: dict[Exponents, Any] = {}
         self.symbolic: set[Any] = set()  # factors that are taken to be non-zero
         self.small: dict[Exponents, float] = {}
@@ -119,15 +120,11 @@ class Divisors:
     def inverses(self, harmonics: np.ndarray) -> np.ndarray:
         """Return rectangles (re, im, re radius, im radius) around 1/ν, for harmonics outside the module."""
         limbs, rests = self._limbs
-        saddles = self.space.kinds == Pair.SADDLE
-        result = np.zeros((len(harmonics), 4))
-        parts, radii = np.zeros((2, len(harmonics))), np.zeros((2, len(harmonics)))
-        for index, mask in enumerate((saddles, ~saddles)):
-            weights = harmonics[:, mask].astype(np.float64)
-            for exact_sum in (weights @ limbs[mask]).T:
-                parts[index] += exact_sum
-                radii[index] += UNIT_ROUNDOFF * np.abs(parts[index])
-            radii[index] += np.abs(weights) @ rests[mask]
+        # The real part of ν comes from the saddles, and the imaginary part from the others.
+        weights = harmonics * self._masks[:, None]
+        partial_sums = np.cumsum(weights @ limbs, axis=2)
+        parts, radii = partial_sums[..., -1], UNIT_ROUNDOFF * np.abs(partial_sums).sum(axis=2) + np.abs(weights) @ rests
+        result = np.empty((len(harmonics), 4))
         size, radius = np.hypot(*parts), rounded_up(radii.sum(axis=0), 24)
         if (unclear := ~(size > 1.01 * radius + RADIUS_FLOOR)).any():
             raise _vanishing(tuple(harmonics[unclear][0].tolist()))
@@ -139,7 +136,9 @@ class Divisors:
         return result
 
     def _note_small(self, harmonics: np.ndarray, sizes: np.ndarray) -> None:
-        small = sizes < SMALL_DIVISOR * ((harmonics != 0) * self._sizes).max(axis=1, initial=0)
+        if not (sizes < SMALL_DIVISOR * self._sizes.max()).any():
+            return
+        small = sizes < SMALL_DIVISOR * ((harmonics != 0) * self._sizes).max(axis=1)
         for harmonic, size in zip(harmonics[small][:100].tolist(), sizes[small], strict=False):
             self.small[_oriented(harmonic)] = float(size)
 

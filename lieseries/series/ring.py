@@ -117,9 +117,13 @@ class Piece(abc.ABC):
 
     def norm(self, radius: float) -> float:
         """Return Σ |coefficient| × sup |monomial| on the domain of that radius, in floating point."""
-        table = self.majorant(Weights()).sum(axis=2)
-        with np.errstate(over="ignore"):
-            return float((table * np.float64(radius) ** np.indices(table.shape).sum(axis=0)).sum(where=table > 0))
+        return float(self.norms_by_size(radius, ()).sum())
+
+    def norms_by_size(self, radius: float, angles: tuple[int, ...]) -> np.ndarray:
+        """Return the norm of the terms of each Fourier size in these angles."""
+        table = self.majorant(Weights(angles))
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.asarray((table * np.float64(radius) ** np.indices(table.shape)[:2].sum(axis=0)).sum(axis=(0, 1), where=table > 0))
 
 
 def modulus(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:

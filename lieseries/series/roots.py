@@ -31,7 +31,7 @@ def _absolute(field: ExactField, scalar: Exact) -> Exact:
 
 def positive_root(field: ExactField, scalar: Exact, degree: int) -> Exact:
     """Return the positive root of a positive scalar."""
-    if degree == 1 or not scalar:
+    if degree == 1 or not scalar or not scalar - 1:
         return scalar
     if degree > MAX_ROOT:
         raise NotExactError(f"exact roots end at degree {MAX_ROOT}, not {degree}: use float or ball coefficients.")

@@ -121,9 +121,19 @@ class Series:
 
     def norms(self, radius: float) -> dict[int, float]:
         """Return the norm of each order."""
+        self._require_norm(radius)
+        return {s: piece.norm(float(radius)) for s, piece in self._pieces.items()}
+
+    def fourier_norms(self, radius: float) -> list[float]:
+        """Return the norm of the terms with |k| = 0, 1, 2, … in the angles of the action-angle pairs."""
+        self._require_norm(radius)
+        return list(map(float, self._total.norms_by_size(float(radius), tuple(range(self._ring.space.angle_count)))))
+
+    def _require_norm(self, radius: float) -> None:
         if self._ring.symbols or self._ring.actions:
             raise InputError("a norm needs numbers, and these coefficients hold symbols or actions.")
-        return {s: piece.norm(float(radius)) for s, piece in self._pieces.items()}
+        if not isinstance(radius, numbers.Real) or not 0 <= float(radius) < float("inf"):
+            raise InputError(f"`radius` must be a number that is not negative, not {radius!r}.")
 
     def lambdify(self, parameters: Mapping[str, float] | None = None) -> SeriesFunction:
         """Return the series as a function on numpy arrays. `parameters` gives numbers to any symbols."""

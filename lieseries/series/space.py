@@ -59,6 +59,10 @@ class Space:
     def kinds(self) -> np.ndarray:
         return np.array(self.pairs, dtype=np.int64)
 
+    @functools.cached_property
+    def _is_mode(self) -> np.ndarray:
+        return np.asarray(self.kinds != Pair.ANGLE)
+
     @property
     def point_names(self) -> tuple[str, ...]:
         """The columns of a point: actions, angles, coordinates, momenta."""
@@ -73,7 +77,7 @@ class Space:
         return tuple(exponents[j] - (exponents[self.size + j] if pair else 0) for j, pair in enumerate(self.pairs))
 
     def harmonics(self, exponents: np.ndarray) -> np.ndarray:
-        return exponents[:, : self.size] - exponents[:, self.size :] * (self.kinds != Pair.ANGLE)
+        return exponents[:, : self.size] - exponents[:, self.size :] * self._is_mode
 
 
 def unit_ball_suprema(powers: np.ndarray) -> np.ndarray:

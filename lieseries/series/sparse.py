@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -10,13 +11,18 @@ import numpy as np
 from flint import acb, arb
 
 from lieseries.series import sparse_kernels
-from lieseries.series.balls import double_rows
+from lieseries.series.balls import BallField, double_rows
 from lieseries.series.resonance import Divisors
 from lieseries.series.ring import Piece, Values
 from lieseries.series.space import Exponents
 
 if TYPE_CHECKING:
     from lieseries.series.doubles import DoubleRing
+
+
+@functools.lru_cache(maxsize=1024)
+def _fraction_rectangle(numerator: int, denominator: int) -> np.ndarray:
+    return double_rows([BallField().number(Fraction(numerator, denominator))])
 
 
 class DoublePiece(Piece):
@@ -69,7 +75,11 @@ class DoublePiece(Piece):
         return present.times_rectangles(factors)
 
     def _rectangle(self, factor: Any) -> np.ndarray:
-        return double_rows([self.ring.field.number(factor) if isinstance(factor, Fraction) else factor])
+        return (
+            _fraction_rectangle(factor.numerator, factor.denominator)
+            if isinstance(factor, Fraction)
+            else double_rows([factor])
+        )
 
 
 class SparsePiece(DoublePiece):
@@ -103,5 +113,6 @@ class SparsePiece(DoublePiece):
     def solve(self, divisors: Divisors) -> tuple[SparsePiece, SparsePiece]:
         harmonics = self.ring.space.harmonics(self.exponents)
         resonant = divisors.module.contains(harmonics)
-        rest = self.select(lambda _: ~resonant)
-        return rest.times_rectangles(divisors.inverses(harmonics[~resonant])), self.select(lambda _: resonant)
+        inverses = np.zeros_like(self.rows)
+        inverses[~resonant] = divisors.inverses(harmonics[~resonant])
+        return self.times_rectangles(inverses), self.select(lambda _: resonant)
