@@ -1,4 +1,6 @@
-"""The model of Efthymiopoulos and Harsoula: its optimal normal form at a double resonance, and the drift of an ensemble."""
+"""The model of Efthymiopoulos and Harsoula: its optimal normal form at a double resonance, and the drift of an
+ensemble.
+"""
 
 import lieseries as ls
 

@@ -252,3 +252,23 @@ def test_a_bound_is_no_float_and_prints_outward():
             >= Decimal(value)
             >= Decimal(repr(ls.Bound(value, True).rounded(10)))
         )
+
+
+def test_an_interval_that_moves_the_equilibrium_moves_the_centre():
+    text = "(p^2 + q^2)/2 + q^3 + k*q"
+    balls = ls.normalize(cartesian(text, parameters={"k": (-0.01, 0.01)}), degree=4)
+    assert_encloses(
+        balls, ls.normalize(cartesian(text, parameters={"k": 0.0099}), near=[0, 0], degree=4, coefficients="ball")
+    )
+    with pytest.raises(ls.InputError, match="cannot be enclosed"):
+        ls.verify(cartesian(text, parameters={"k": (-0.1, 0.1)}), degree=4, radius=0.001)
+
+
+def test_a_generator_does_not_underflow_to_nothing():
+    assert ls.normalize(cartesian("1e200*(p^2 + q^2)/2 + 1e-140*q^3"), steps=1, coefficients="ball").generators[1]
+
+
+def test_the_radii_of_a_stability_statement_are_safe_as_printed():
+    proof = ls.verify(cartesian("p^2/2 - cos(q)"), degree=4, radius="sqrt(2)/10", initial_radius=0.04999996)
+    assert "within radius 0.04999996 stay" in str(proof)
+    assert Decimal(repr(proof.stability.radius)) > Decimal(2).sqrt() / 10

@@ -29,6 +29,9 @@ from lieseries.expansion import chebyshev
         "(1 + q)**(1 + q)",
         "(8 + q)**(1/3)",
         "q/sin(q)",
+        "log(sin(q)/q)/q**2",
+        "(sqrt(sin(q)/q) - 1)/q**2",
+        "q**2/log(sin(q)/q)",
         "acos(q)",
         "asinh(q)",
         "exp(1 + q)*cos(1 + q)",
@@ -216,3 +219,10 @@ def test_the_optimal_result_is_the_result_of_that_many_steps():
     assert optimal.steps < 12
     assert optimal.terms() == fixed.terms()
     assert optimal.remainder.terms() == fixed.remainder.terms()
+
+
+def test_an_unperturbed_part_counts_as_free_of_angles_only_if_it_is():
+    nf = ls.normalize(action_angle("I1^2*(cos(phi1)^2 + sin(phi1)^2)/2 + eps*cos(phi1)", 1), center=[1], steps=5)
+    assert_close(nf, ls.normalize(action_angle("I1^2/2 + eps*cos(phi1)", 1), center=[1], steps=5))
+    with pytest.raises(ls.InputError, match="depends on the angle"):
+        ls.normalize(action_angle("I1^2/2 + (1 + sqrt((I1 - 1)^2)/(I1 - 1))*cos(phi1)", 1), center=[2], steps=1)

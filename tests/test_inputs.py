@@ -162,7 +162,7 @@ def test_files_in_any_encoding(encoding, newline, tmp_path):
 PENDULUM = 'coordinates = ["q"]\nmomenta = ["p"]\ndegree = 4\nhamiltonian = '
 TWO_MODES = 'coordinates = "q1 q2"\nmomenta = "p1 p2"\ndegree = 4\nhamiltonian = '
 ROTORS = 'actions = "I1 I2 I3"\nangles = "phi1 phi2 phi3"\nsmall_parameter = "eps"\n'
-ROTORS += 'center = [0.4, 0.2, 1]\nsteps = 2\nparameters = {eps = 0.01}\nhamiltonian = '
+ROTORS += "center = [0.4, 0.2, 1]\nsteps = 2\nparameters = {eps = 0.01}\nhamiltonian = "
 
 
 @pytest.mark.parametrize(

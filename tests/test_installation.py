@@ -27,7 +27,11 @@ def source(tmp_path):
     shutil.copytree(ROOT / "lieseries", folder / "lieseries", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "setup.cfg", "README.md"):
         shutil.copy(ROOT / name, folder)
-    for words in (["init"], ["add", "."], ["-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m", "test"]):
+    for words in (
+        ["init"],
+        ["add", "."],
+        ["-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m", "test"],
+    ):
         call("git", *words, cwd=folder)
     return folder
 
@@ -39,7 +43,15 @@ def test_an_installed_copy_runs_without_a_writable_folder(way, source, tmp_path)
     offline = ["--no-deps", "--no-build-isolation", "--no-index", "--no-cache-dir"]
     call(*pip, "wheel", *offline, "--wheel-dir", tmp_path, source if way == "wheel" else f"git+{source.as_uri()}")
     venv.create(tmp_path / "new", symlinks=True)
-    call(*pip, "--python", tmp_path / "new" / "bin" / "python", "install", *offline, "--no-compile", *tmp_path.glob("*.whl"))
+    call(
+        *pip,
+        "--python",
+        tmp_path / "new" / "bin" / "python",
+        "install",
+        *offline,
+        "--no-compile",
+        *tmp_path.glob("*.whl"),
+    )
     shutil.rmtree(source)
     (package,) = (tmp_path / "new").glob("lib/*/site-packages/lieseries")
     (package.parent / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
@@ -61,7 +73,8 @@ import decimal, os, sys, warnings
 import flint, numpy
 
 def settings():
-    return flint.ctx.prec, flint.ctx.cap, flint.ctx.threads, numpy.geterr(), sys.getrecursionlimit(), decimal.getcontext().prec, dict(os.environ)
+    of_flint = flint.ctx.prec, flint.ctx.cap, flint.ctx.threads
+    return of_flint, numpy.geterr(), sys.getrecursionlimit(), decimal.getcontext().prec, dict(os.environ)
 
 def watch(event, arguments):
     if event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR):

@@ -74,7 +74,9 @@ def test_the_paper_s_page_has_the_numbers_of_its_result_files(monkeypatch, capsy
     import reproduce
 
     folder = ROOT / "docs" / "paper"
-    runs = measure.double_resonance(folder, False)["runs"] + [part["runs"][0] for part in measure.past_the_paper(folder)]
+    runs = measure.double_resonance(folder, False)["runs"] + [
+        part["runs"][0] for part in measure.past_the_paper(folder)
+    ]
     reproduce.print_table(runs, measure.bounds(folder, runs))
     assert len(runs) == 13
     assert capsys.readouterr().out in (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")

@@ -117,7 +117,9 @@ def one_orbit(folder, nf, quick):
         starts = ls.section(nf, 0.0306, orbits=128, crossings=1).states[:, 0]
         starts = starts[np.isfinite(starts[:, 0])]
         growth = np.linalg.norm(ls.integrate(nf, starts, 1e4, step=5, tangents=np.ones(6)).tangents[-1], axis=1)
-        run = ls.integrate(nf.hamiltonian, nf.to_original(starts[np.argsort(-growth)[:16]]), time, step=0.3, samples=1500)
+        run = ls.integrate(
+            nf.hamiltonian, nf.to_original(starts[np.argsort(-growth)[:16]]), time, step=0.3, samples=1500
+        )
         energies = geometry.energy(nf.to_normal(run.points[::50]))
         inside = np.nan_to_num(energies, nan=1).max(axis=0) < 0.033
         points = nf.to_normal(run.points[:, np.argmin(np.where(inside, energies.min(axis=0), 1))])
@@ -142,7 +144,9 @@ def drift_and_variance(folder, nf, quick):
     """Two orbits and the ensemble's variance, in the new variables and in the old ones."""
 
     def compute(checkpoint):
-        run = ls.diffusion(nf, orbits=48 if quick else 96, time=2e6 if quick else 3e7, samples=60, checkpoint=checkpoint)
+        run = ls.diffusion(
+            nf, orbits=48 if quick else 96, time=2e6 if quick else 3e7, samples=60, checkpoint=checkpoint
+        )
         return {
             "times": run.times.tolist(),
             "orbits": [values[:, :, [5, 30]].round(9).tolist() for values in (run.values, run.old_values)],
@@ -151,7 +155,9 @@ def drift_and_variance(folder, nf, quick):
 
     data = cached(folder, "drift", compute)
     figure, rows = panels(2, 3, 4.4, 3)
-    for row, label, orbits, variances in zip(rows, ("new", "old"), np.array(data["orbits"]), data["variances"], strict=True):
+    for row, label, orbits, variances in zip(
+        rows, ("new", "old"), np.array(data["orbits"]), data["variances"], strict=True
+    ):
         for axes, values, name in zip(row, orbits, ("E_Z", "J_F"), strict=False):
             axes.plot(data["times"], values - values[0])
             axes.set(xlabel="$t$", ylabel=f"change of ${name}$", title=f"{label} variables")
@@ -162,11 +168,19 @@ def drift_and_variance(folder, nf, quick):
 
 def diffusion_law(axes, runs, quantity, paper=None):
     """Draw D against the optimal remainder; return the fit through the points that stand above their noise."""
-    rows = [(run["optimal_remainder"], run["diffusion"][quantity]["value"], run["diffusion"][quantity]["error"]) for run in runs]
+    rows = [
+        (run["optimal_remainder"], run["diffusion"][quantity]["value"], run["diffusion"][quantity]["error"])
+        for run in runs
+    ]
     remainder, value, error = np.array([row for row in rows if row[1] > row[2]]).T
     exponent, spread, intercept = fit(remainder, value)
     color = axes.errorbar(remainder, value, error, fmt="o")[0].get_color()
-    axes.loglog(remainder, 10**intercept * remainder**exponent, color=color, label=f"${quantity}$: {exponent:.2f} ± {spread:.2f}")
+    axes.loglog(
+        remainder,
+        10**intercept * remainder**exponent,
+        color=color,
+        label=f"${quantity}$: {exponent:.2f} ± {spread:.2f}",
+    )
     if paper:
         axes.loglog(remainder, 10 ** paper[0] * remainder ** paper[1], ":", color=color, label=f"the paper: {paper[1]}")
     axes.set(xlabel=r"$\|R_{opt}\|$", ylabel="$D$")

@@ -17,6 +17,7 @@ from lieseries.expansion.chart import Chart
 from lieseries.normalization.diagnosis import fast_vectors
 from lieseries.normalization.result import NormalForm
 from lieseries.series.balls import lower, precision, upper
+from lieseries.series.real_form import combination
 from lieseries.series.space import Pair
 
 Array = np.ndarray
@@ -86,15 +87,6 @@ def _commutes(nf: NormalForm, vector: Sequence[int]) -> bool:
     return not any((part.astype(object) @ np.array(vector, dtype=object)).any() for part in harmonics)
 
 
-def _combination(weights: Sequence[fmpq], names: Sequence[str]) -> str:
-    terms = [
-        f"{'-' if c < 0 else '+'} {'' if abs(c) == 1 else f'({abs(c)}) '}{name}"
-        for c, name in zip(weights, names, strict=True)
-        if c
-    ]
-    return " ".join(terms).removeprefix("+ ")
-
-
 def drift_rates(
     nf: NormalForm, history: History, radius: float, found: Slopes
 ) -> tuple[dict[str, Bound], dict[str, str]]:
@@ -104,7 +96,7 @@ def drift_rates(
         vectors = [list(vector) for vector in chart.module.integrals]
     duals = ((fmpz_mat(vectors) * fmpz_mat(vectors).transpose()).inv() * fmpz_mat(vectors)).tolist() if vectors else []
     names = [f"J_F{index + 1 if index else ''}" for index in range(len(vectors))]
-    definitions = {name: _combination(dual, nf.actions) for name, dual in zip(names, duals, strict=True)}
+    definitions = {name: combination(dual, nf.actions) for name, dual in zip(names, duals, strict=True)}
     with precision(chart.field.bits):
         rates = {
             name: _linear_rate(chart, [arb(c) for c in dual], found) for name, dual in zip(names, duals, strict=True)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 import symengine as se
 from flint import acb, arb
 
 from lieseries.bounds.majorants import value
-from lieseries.expansion.angles import is_whole_power, trigonometric_degree
+from lieseries.expansion.angles import polynomial_degree, trigonometric_degree
 from lieseries.expansion.chart import Chart
 from lieseries.expansion.strip import Disc, shell_sum, supremum
 from lieseries.series.balls import lower, precision, upper
@@ -23,20 +22,6 @@ _ENTIRE_WIDTHS = (8.0, 5.0, 3.0, 2.0, 1.0, 0.5)
 _LARGEST_LOG_SCALE = 12.0
 
 
-def _top_weight(expr: Expr, weights: Mapping[Expr, int]) -> float:
-    """Return the greatest weight in a polynomial of the weighted symbols; infinity for any other function."""
-    if expr.free_symbols.isdisjoint(weights):
-        return 0
-    if expr.is_Symbol:
-        return weights[expr]
-    if is_whole_power(expr):
-        return int(expr.args[1]) * _top_weight(expr.args[0], weights)
-    if expr.is_Add or expr.is_Mul:
-        parts = [_top_weight(part, weights) for part in expr.args]
-        return max(parts) if expr.is_Add else sum(parts)
-    return math.inf
-
-
 def _unfinished_part(chart: Chart) -> Expr:
     """Return the summands of H that the expansion does not hold whole."""
     weights = {symbol: weight for symbol, (_, weight, _) in chart.displacements.items()}
@@ -44,7 +29,7 @@ def _unfinished_part(chart: Chart) -> Expr:
     def top_order(term: Expr) -> float:
         degree = trigonometric_degree(term, chart.angles)
         shells = degree if degree == math.inf else degree // chart.fourier_step if chart.fourier_step else 0
-        return _top_weight(term, weights) - chart.kind + shells
+        return polynomial_degree(term, weights, lambda node: weights.get(node, math.inf)) - chart.kind + shells
 
     return se.Add(*[term for term in summands(chart.hamiltonian._core) if top_order(term) > chart.options.order])
 

@@ -10,6 +10,7 @@ import time
 from typing import Any
 
 import numpy as np
+import symengine as se
 from flint import arb
 
 from lieseries.bounds import consequences, majorants
@@ -23,8 +24,9 @@ from lieseries.normalization.cost import Cost
 from lieseries.normalization.normalizer import run_steps
 from lieseries.normalization.result import NormalForm
 from lieseries.normalization.run import Run, within_limits
-from lieseries.series.balls import rounded_up, upper
+from lieseries.series.balls import lower, rounded_up, upper
 from lieseries.series.ring import Weights
+from lieseries.series.trees import Expr, substitute
 from lieseries.system.errors import InputError, ProofError
 from lieseries.system.machine import memory_limit
 
@@ -82,10 +84,11 @@ class _Attempt:
                     bounds[steps] = self.bound(steps)
         return bounds
 
-    def stability(self, initial: arb, candidates: range) -> Stability | None:
+    def stability(self, start: Expr, candidates: range) -> Stability | None:
         integrals, best = consequences.confining_integrals(self.chart), (0.0, 0)
         if integrals is None:
             return None
+        initial = self.chart.field.number(start).real
         for steps in sorted(candidates, key=self.explicit.__getitem__):
             time_at = functools.partial(
                 consequences.stability_time, self.history, steps, self.radius_ball, initial, integrals
@@ -97,7 +100,17 @@ class _Attempt:
                     )
         if not best[0]:
             return None
-        return Stability(Bound(best[0], is_lower=True), best[1], float(initial), float(self.radius_ball))
+        return Stability(
+            Bound(best[0], is_lower=True),
+            best[1],
+            _safe_decimal(start, lower(initial), 0),
+            _safe_decimal(self.chart.options.radius, self.radius, math.inf),
+        )
+
+
+def _safe_decimal(exact: Expr, bound: float, direction: float) -> float:
+    """Return a double that prints as `exact`, or else one that prints beyond `bound` in that direction."""
+    return float(exact) if substitute(se.RealDouble(float(exact)), {}) == exact else math.nextafter(bound, direction)
 
 
 def _chart(hamiltonian: Hamiltonian, options: Options, steps: int, order: int) -> Chart:
@@ -190,7 +203,7 @@ def verify(
         else [f"the estimate is least at step {wanted}, but the best bound that can be proved is at step {steps}."]
     )
     candidates = range(steps, steps + 1) if is_fixed else range(len(attempt.explicit))
-    stability = attempt.stability(attempt.chart.field.number(initial).real, candidates)
+    stability = attempt.stability(initial, candidates)
     return _conclude(attempt, steps, given, stability, notes, started)
 
 

@@ -68,7 +68,7 @@ def statement_text(result: Verification) -> str:
     if stable := result.stability:
         lines += [
             "",
-            f"Orbits that start with every mode within radius {stable.initial_radius:g} stay within {stable.radius:g} "
+            f"Orbits that start with every mode within radius {stable.initial_radius} stay within {stable.radius} "
             f"for a time",
             f"    T {stable.time}, by {stable.steps} steps",
         ]
@@ -112,7 +112,7 @@ def statement_latex(result: Verification, whole: bool) -> str:
         parts.append(
             "\n"
             rf"Orbits that start with every mode within the radius "
-            rf"${tex.source(tex.number(stable.initial_radius, 15))}$ keep every mode within $\rho$ for $|t| \le "
+            rf"${tex.source(tex.decimal(repr(stable.initial_radius)))}$ keep every mode within $\rho$ for $|t| \le "
             rf"{_math(stable.time)}$, as {stable.steps} steps show."
         )
     rows = "".join(

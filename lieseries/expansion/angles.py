@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import symengine as se
 
@@ -69,21 +69,26 @@ def require_periodic(expr: Expr, angles: Sequence[Expr]) -> None:
             split_phase(node, angles)
 
 
-def trigonometric_degree(expr: Expr, angles: Sequence[Expr]) -> float:
-    """Return a bound on |k| if `expr` is built from waves cos(k·φ + c) by sums, products and whole powers; else
-    infinity.
-    """
-    if expr.free_symbols.isdisjoint(angles):
+def polynomial_degree(expr: Expr, symbols: Collection[Expr], of_leaf: Callable[[Expr], float]) -> float:
+    """Return a bound on the degree in `symbols`. `of_leaf` gives it for all but sums, products and whole powers."""
+    if expr.free_symbols.isdisjoint(symbols):
         return 0
-    if is_wave(expr):
-        harmonic, rest = split_phase(expr, angles)
-        return sum(map(abs, harmonic)) if rest.free_symbols.isdisjoint(angles) else math.inf
     if is_whole_power(expr):
-        return int(expr.args[1]) * trigonometric_degree(expr.args[0], angles)
+        return int(expr.args[1]) * polynomial_degree(expr.args[0], symbols, of_leaf)
     if expr.is_Add or expr.is_Mul:
-        degrees = [trigonometric_degree(part, angles) for part in expr.args]
+        degrees = [polynomial_degree(part, symbols, of_leaf) for part in expr.args]
         return max(degrees) if expr.is_Add else sum(degrees)
-    return math.inf
+    return of_leaf(expr)
+
+
+def trigonometric_degree(expr: Expr, angles: Sequence[Expr]) -> float:
+    """Return a bound on |k| if `expr` is a polynomial in waves cos(k·φ + c), and else infinity."""
+
+    def of_wave(node: Expr) -> float:
+        harmonic, rest = split_phase(node, angles) if is_wave(node) else ((), node)
+        return sum(map(abs, harmonic)) if rest.free_symbols.isdisjoint(angles) else math.inf
+
+    return polynomial_degree(expr, angles, of_wave)
 
 
 def is_trigonometric_polynomial(expr: Expr, angles: Sequence[Expr]) -> bool:

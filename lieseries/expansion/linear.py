@@ -17,6 +17,7 @@ from lieseries.series.trees import Expr
 from lieseries.system.errors import InputError, NotExactError
 
 Vector = np.ndarray
+_FEW_GENERATORS = 4
 
 
 @dataclass
@@ -98,6 +99,8 @@ def _block_modes(field: Any, hessian: np.ndarray, probe: ExactField | None, prov
     if probe is not None:
         try:
             exact_matrix = matrix if probe is field else _flow_matrix(probe, hessian)
+            if not field.exact and len(matrix) > 4 and len(probe.generators) > _FEW_GENERATORS:
+                raise NotExactError("a large matrix over many roots and constants is quicker in balls")
             exact = exact_spectrum(probe, exact_matrix)
             for index in (index for index, (square, count) in enumerate(exact) if count > 1 and square):
                 _eigenspace(probe, exact_matrix, exact, index, names)

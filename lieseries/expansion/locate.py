@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import symengine as se
 
+from lieseries.expansion.angles import is_whole_power
 from lieseries.expansion.chart import Chart, Kind, expansion_point
 from lieseries.expansion.equilibrium import enclose_equilibrium
 from lieseries.expansion.hamiltonian import Hamiltonian, symbols_of
@@ -18,12 +19,12 @@ from lieseries.expansion.options import Options
 from lieseries.expansion.relations import closed_form, exact_relations, numerical_relations
 from lieseries.expansion.removable import remove_singularities
 from lieseries.expansion.strip import strip_width
-from lieseries.series.balls import SETUP_BITS, BallEvaluator, BallField, precision
+from lieseries.series.balls import SETUP_BITS, BallField
 from lieseries.series.element import Exact
 from lieseries.series.field import ExactField
 from lieseries.series.resonance import Module
 from lieseries.series.space import Pair
-from lieseries.series.trees import Expr, Substitution, summands
+from lieseries.series.trees import Expr, Substitution, subexpressions, summands
 from lieseries.system.errors import InputError, LimitError, NotExactError, shorten
 
 
@@ -38,16 +39,19 @@ def new_field(hamiltonian: Hamiltonian, options: Options, values: Mapping[Expr, 
 
 
 def _vanishes(expr: Expr) -> bool:
-    """Return whether `expr` is identically zero, as far as its exact form or its value at a generic point shows."""
-    if expr == 0:
-        return True
-    with precision(SETUP_BITS):
-        point = {
-            x: BallEvaluator({})(se.Rational(1, 3) + se.log(k + 2) / 17)
-            for k, x in enumerate(sorted(expr.free_symbols, key=str))
-        }
-        value = BallEvaluator(point)(expr)
-        return bool(value.is_finite() and value.contains(0))
+    """Return whether `expr` is shown to be identically zero, exactly and with no assumption."""
+    expanded = expr.expand()
+    squares = {
+        node: node.args[0] ** (int(node.args[1]) % 2)
+        * (1 - se.cos(node.args[0].args[0]) ** 2) ** (int(node.args[1]) // 2)
+        for node in subexpressions(expanded)
+        if is_whole_power(node) and isinstance(node.args[0], se.sin)
+    }
+    try:
+        field = ExactField(0, signed=expr.free_symbols)
+        return not field.number(Substitution(squares)(expanded)) and not field.assumptions
+    except InputError:
+        return False
 
 
 class _Locator:
@@ -59,6 +63,7 @@ class _Locator:
         self.cartesian = symbols_of(hamiltonian.coordinates + hamiltonian.momenta)
         self.small = {se.Symbol(name): se.Integer(0) for name in [hamiltonian.small_parameter] if name}
         self.center = list(options.center or options.near or ())
+        self.is_guess = bool(options.near)
 
     @property
     def point(self) -> dict[Expr, Expr]:
@@ -66,7 +71,7 @@ class _Locator:
 
     def low_orders(self) -> Expr:
         """Return H without apparent singularities, and without monomials that cannot matter to its quadratic part."""
-        point = self.small if self.options.near else self.point
+        point = self.small if self.is_guess else self.point
         weights = {symbol: 1 for symbol, value in point.items() if value == 0}
         terms = [term for term in summands(self.hamiltonian._core) if least_weight(term, weights) <= 2]
         return remove_singularities(se.Add(*terms), point, 2)
@@ -96,8 +101,9 @@ class _Locator:
         unperturbed = self.evaluate(low, Substitution(self.small)) if self.small else low
         if self.kind != Kind.EQUILIBRIUM:
             self._require_angle_free(unperturbed, "the unperturbed part")
-        else:
-            self._find_equilibrium(unperturbed)
+        elif not self._find_equilibrium(unperturbed):
+            self.is_guess = True  # Start again: the centre will move, so no monomial may be left out.
+            return self.chart()
         at_center = Substitution(self.point)
         self.evaluate(unperturbed, at_center)
         rates = [self.evaluate(unperturbed.diff(action), at_center) for action in self.actions]
@@ -161,22 +167,23 @@ class _Locator:
                     f"angles alone."
                 )
 
-    def _find_equilibrium(self, unperturbed: Expr) -> None:
+    def _find_equilibrium(self, unperturbed: Expr) -> bool:
+        """Refine a guess, or check the centre. Return False if it may be an equilibrium, but is not shown to be."""
         count = len(self.actions)
         fixed = Substitution(dict(zip(self.actions, self.center, strict=False)))
         gradient = [self.evaluate(unperturbed.diff(x), fixed) for x in self.cartesian]
-        if self.options.near:
+        if self.is_guess:
             self.center[count:] = self._refined(gradient)
         at_center = Substitution(self.point)
         residuals = [self.evaluate(entry, at_center) for entry in gradient]
-        if self.options.near and not self.field.exact:
-            return
+        if self.is_guess and not self.field.exact:
+            return True
         for entry in residuals:
             self._require_angle_free(entry, "the unperturbed (linear) part")
         residuals = list(map(Substitution(dict.fromkeys(self.angles, se.Integer(0))), residuals))
         values = [self.field.number(entry) for entry in residuals]
         if not all(map(self.field.may_vanish, values)):
-            if self.options.near:
+            if self.is_guess:
                 raise _no_exact_equilibrium()
             shown = [
                 entry if entry.free_symbols and self.field.exact else f"{float(self.field.enclose(x).real):.6g}"
@@ -187,12 +194,9 @@ class _Locator:
                 f"{', '.join(map(str, self.cartesian))} is [{shorten(', '.join(map(str, shown)), 300)}]. Give the "
                 f"point as `near` to have it refined."
             )
-        if (
-            self.options.coefficients == "ball"
-            and not all(value.is_zero() for value in values)
-            and not _exactly_zero(residuals)
-        ):
-            self.center[count:] = self._refined(gradient)
+        return self.options.coefficients != "ball" or all(
+            value.is_zero() or _vanishes(x) for value, x in zip(values, residuals, strict=True)
+        )
 
     def _refined(self, gradient: Sequence[Expr]) -> list[Expr]:
         field, guess = self._ball_field(), self.center[len(self.actions) :]
@@ -260,14 +264,6 @@ class _Locator:
 
 def center_symbol(index: int) -> Expr:
     return se.Symbol(f" center{index}")  # The space keeps it apart from any declared name.
-
-
-def _exactly_zero(exprs: Sequence[Expr]) -> bool:
-    try:
-        field = ExactField(0, signed=set().union(*(expr.free_symbols for expr in exprs)))
-        return not any(map(field.number, exprs)) and not field.assumptions
-    except InputError:
-        return False
 
 
 def _no_exact_equilibrium() -> NotExactError:

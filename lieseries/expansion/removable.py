@@ -29,14 +29,24 @@ def remove_singularities(expr: Expr, center: Mapping[Expr, Expr], degree: int) -
     """Return `expr` with each such quotient replaced by its Taylor polynomial through `degree`."""
     if not any(node.is_Pow and node.args[1].is_Integer and node.args[1] < 0 for node in subexpressions(expr)):
         return expr
-    remover = _Remover(center, degree)
-    return remover.closed(remover(expr))
+    spare = 0
+    while True:
+        remover = _Remover(center, degree, spare)
+        try:
+            return remover.closed(remover(expr))
+        except _NeedsSpareDegrees:
+            spare += _MAX_CANCELLED_DEGREE
+
+
+class _NeedsSpareDegrees(Exception):
+    """A quotient may hold the polynomial of an earlier one, whose last degrees it then spoils."""
 
 
 class _Remover(Substitution):
-    def __init__(self, center: Mapping[Expr, Expr], degree: int) -> None:
+    def __init__(self, center: Mapping[Expr, Expr], degree: int, spare: int) -> None:
         super().__init__({})
-        self.center, self.degree = center, degree
+        self.center, self.degree, self.spare = center, degree + spare, spare
+        self.has_replaced = False
         self.at_center: Evaluator = Substitution(center)
 
     def function(self, name: str, argument: Expr) -> Expr:
@@ -79,6 +89,7 @@ class _Remover(Substitution):
         polynomial = self._taylor_polynomial(*self._as_quotient(singular))
         if polynomial is None:
             raise singular_at_center(pole, pole.args[0])
+        self.has_replaced = True
         return se.Add(polynomial, *[term for term in summands(expr) if self._pole(term) is None])
 
     def _taylor_polynomial(self, top: Expr, bottom: Expr) -> Expr | None:
@@ -94,6 +105,10 @@ class _Remover(Substitution):
             return {w: part[ONE].terms()[()] for w, part in Expander(ring, (), variables, degree)(expr).items()}
 
         shift = min(coefficients(bottom, _MAX_CANCELLED_DEGREE), default=None)
+        if self.has_replaced:
+            self.spare -= _MAX_CANCELLED_DEGREE if shift is None else shift
+            if self.spare < 0:
+                raise _NeedsSpareDegrees
         if shift is None:
             return None
         above, below = coefficients(top, self.degree + shift), coefficients(bottom, self.degree + shift)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lieseries.export.data import number
-from lieseries.series.real_form import Written, written_terms
+from lieseries.series.real_form import Written, combination, written_terms
 from lieseries.system.errors import shorten
 
 if TYPE_CHECKING:
@@ -35,15 +35,6 @@ def _facts(rows: Iterable[tuple[str, Any]]) -> list[str]:
         for label, value in rows
         if value
     ]
-
-
-def combination(multiples: Sequence[int], names: Sequence[str]) -> str:
-    terms = [
-        f"{'-' if k < 0 else '+'} {'' if abs(k) == 1 else f'{abs(k)} '}{name}"
-        for k, name in zip(multiples, names, strict=True)
-        if k
-    ]
-    return " ".join(terms).removeprefix("+ ")
 
 
 def _term_lines(series: Series, term: Written, digits: int) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -170,6 +170,15 @@ def written_terms(piece: Piece, variables: str) -> list[Written]:
                 ]
         result.append(Written(tuple((name, Fraction(n)) for name, n in monomial if n), harmonic, cos, sin))
     return result
+
+
+def combination(multiples: Sequence[Any], names: Sequence[str]) -> str:
+    """Return Σ multiple × name as text, for whole or rational multiples."""
+    sizes = ["" if abs(k) == 1 else f"({abs(k)}) " if "/" in str(k) else f"{abs(k)} " for k in multiples]
+    terms = [
+        f"{'-' if k < 0 else '+'} {size}{name}" for k, size, name in zip(multiples, sizes, names, strict=True) if k
+    ]
+    return " ".join(terms).removeprefix("+ ")
 
 
 def expression_of(piece: Piece, variables: str) -> Expr:

@@ -130,7 +130,7 @@ class Divisors:
             raise _vanishing(tuple(harmonics[unclear][0].tolist()))
         self._note_small(harmonics, size)
         # |1/ν − 1/ν̂| ≤ r / (|ν̂| (|ν̂| − r)). A part of ν that is exactly zero stays so in 1/ν.
-        error = rounded_up(radius / (size - radius) + 16 * UNIT_ROUNDOFF, 1000) / size
+        error = rounded_up(radius / (size - radius) + 16 * UNIT_ROUNDOFF, 1000) / size + RADIUS_FLOOR
         result[:, 0], result[:, 1] = parts[0] / size / size, -parts[1] / size / size
         result[:, 2:] = (error * ((parts != 0) | (radii != 0))).T
         return result

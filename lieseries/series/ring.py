@@ -123,7 +123,11 @@ class Piece(abc.ABC):
         """Return the norm of the terms of each Fourier size in these angles."""
         table = self.majorant(Weights(angles))
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.asarray((table * np.float64(radius) ** np.indices(table.shape)[:2].sum(axis=0)).sum(axis=(0, 1), where=table > 0))
+            return np.asarray(
+                (table * np.float64(radius) ** np.indices(table.shape)[:2].sum(axis=0)).sum(
+                    axis=(0, 1), where=table > 0
+                )
+            )
 
 
 def modulus(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
