@@ -65,18 +65,19 @@ class _Inputs:
     columns: Array
 
 
-class Workspace(threading.local):
+class Workspace:
     """Buffers that outlive one bracket, since fresh pages cost as much as a transform."""
 
     def __init__(self) -> None:
-        self.buffers: dict[str, Array] = {}
+        self.buffers: dict[tuple[str, int], Array] = {}
 
     def get(self, name: str, *shape: int) -> Array:
         count = math.prod(shape)
-        if len(self.buffers.get(name, ())) < count + 8:
-            self.buffers.pop(name, None)
-            self.buffers[name] = np.empty(count + count // 8 + 8)
-        buffer = self.buffers[name]
+        key = name, threading.get_ident()
+        if len(self.buffers.get(key, ())) < count + 8:
+            self.buffers.pop(key, None)
+            self.buffers[key] = np.empty(count + count // 8 + 8)
+        buffer = self.buffers[key]
         aligned = -buffer.ctypes.data % 64 // 8
         return buffer[aligned : aligned + count].reshape(shape)
 

@@ -75,7 +75,9 @@ def _masses(
     shares: int,
 ) -> None:
     """For each monomial, with rows groups[i] to groups[i + 1], sum √(cos² + sin²) × weight by Fourier size."""
-    unweighted = weights.max() == 1
+    unweighted = True
+    for weight in weights:
+        unweighted = unweighted and weight == 1
     for group in range(share, len(groups) - 1, shares):
         first, last = groups[group], groups[group + 1] - 1
         first_length, last_length = starts[first + 1] - starts[first], starts[last + 1] - starts[last]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,13 @@ from lieseries.series.harmonics import half_ball, half_count
 from lieseries.series.ring import Ring
 from lieseries.series.space import Exponents, Space
 from lieseries.series.sparse import DoublePiece, SparsePiece
+from lieseries.system.machine import thread_count
 
 # Direct products keep each coefficient's relative accuracy, so transforms are used only where they clearly win.
 _DIRECT_PAIRS = 100_000
 _PAIRS_PER_LATTICE_POINT = 60
+# Below these sizes Python takes the time. Above them each bracket uses all threads itself, and needs the memory.
+_SIDE_BY_SIDE = (2_500, 12_000_000)
 
 
 class DoubleRing(Ring):
@@ -32,6 +35,10 @@ class DoubleRing(Ring):
         self.name = "ball" if encloses else "float"
         self.angles = list(angles) if space.angle_count == space.size else []
         self.workspace = Workspace()
+
+    def gains_from_threads(self, pieces: Iterable[DoublePiece]) -> bool:
+        sizes = (len(piece.values if isinstance(piece, DensePiece) else piece.as_sparse().rows) for piece in pieces)
+        return _SIDE_BY_SIDE[0] < max(sizes, default=0) < _SIDE_BY_SIDE[1] / thread_count()
 
     def release(self) -> None:
         self.workspace.buffers.clear()

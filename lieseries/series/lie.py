@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 
 from lieseries.series.ring import Piece, Ring
+from lieseries.system.machine import in_order
 
 Graded = dict[int, Piece]
 
@@ -28,8 +29,11 @@ def apply_lie_series(
     input, and the largest bracket then occurs once.
     """
     horner = _Horner(ring, pieces, generator, first_bracket or {})
-    for target in range(order, (horner.lowest if down_to is None else down_to) - 1, -1):
-        if total := horner.nested(target, 1):
+    targets = range(order, (horner.lowest if down_to is None else down_to) - 1, -1)
+    # An order reads itself and lower ones alone, so several can be under way while the results land in order.
+    totals = in_order(lambda target: horner.nested(target, 1), targets, ring.gains_from_threads(pieces.values()))
+    for target, total in zip(targets, totals, strict=True):
+        if total:
             pieces[target] = total
         else:
             pieces.pop(target, None)

@@ -8,7 +8,7 @@ with ball coefficients every result holds the exact result for all functions ins
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -177,6 +177,10 @@ class Ring(abc.ABC):
 
     def constant(self, scalar: Any) -> Piece:
         return self.piece({self.space.unit(0, 0): scalar})
+
+    def gains_from_threads(self, pieces: Iterable[Any]) -> bool:
+        """Return whether brackets of such pieces should run side by side."""
+        return False
 
     def release(self) -> None:  # noqa: B027
         """Give back any working memory."""

@@ -1,5 +1,7 @@
 """Compiled sums, products and brackets of lists of terms.
 
+Constants that go to another kernel are written np.int64(1): numba compiles a kernel anew for each literal.
+
 A list is `exponents` (terms, 2n) and `rows` (terms, 4). A row is a rectangle: (re, im, re radius, im radius). With
 `enclose` the radii are proved (docs/proof.md). Without it a radius is the noise level of the last cancellation, and a
 part at or below its noise is set to zero.
@@ -108,7 +110,7 @@ def merge(exponents: Array, rows: Array, angles: int, enclose: bool) -> tuple[Ar
     table, shift = _new_table(box, len(rows), len(rows))
     keys, sums = np.empty(len(rows) + 1, np.int64), np.empty((len(rows) + 1, 4))
     merged = np.empty((len(rows) + 1, exponents.shape[1]), np.int16)
-    count = 1  # Slot 0 marks an empty place.
+    count = np.int64(1)  # Slot 0 marks an empty place.
     for term in range(len(rows)):
         key = offset + _key(exponents, term, strides)
         place = _place(key, table, keys, shift)
@@ -123,7 +125,7 @@ def merge(exponents: Array, rows: Array, angles: int, enclose: bool) -> tuple[Ar
             for part in range(2):
                 sums[slot, part] += rows[term, part]
                 sums[slot, part + 2] += rows[term, part + 2] + UNIT_ROUNDOFF * abs(sums[slot, part])
-    return _tidy(merged, sums, 1, count, enclose, 1 + 4 * UNIT_ROUNDOFF * (len(rows) + 4))
+    return _tidy(merged, sums, np.int64(1), count, enclose, 1 + 4 * UNIT_ROUNDOFF * (len(rows) + 4))
 
 
 @kernel
@@ -154,7 +156,7 @@ def multiply(
     outer: Array, outer_rows: Array, inner: Array, inner_rows: Array, kinds: Array, sign: int, enclose: bool
 ) -> tuple[Array, Array]:
     """Return the product of two real functions if `sign` is 0, and else `sign` times their bracket."""
-    size, width, angles = len(kinds), 2 * len(kinds), 0
+    size, width, angles = len(kinds), 2 * len(kinds), np.int64(0)
     for kind in kinds:
         angles += kind == _ANGLE
     low, high, homogeneous = _extent(outer, angles)
@@ -184,7 +186,7 @@ def multiply(
     capacity = 4 * len(inner) + 64
     table, shift = _new_table(box, capacity, work)
     keys, sums, origins = np.empty(capacity, np.int64), np.empty((capacity, 4)), np.empty((capacity, 3), np.int32)
-    count = 1
+    count = np.int64(1)
     for a in range(len(outer)):
         half = _half_weight(outer, a, kinds)
         for j in range(rounds if half else 0):
@@ -284,5 +286,7 @@ def scale(exponents: Array, rows: Array, factors: Array, enclose: bool) -> tuple
         scaled[term, 0], scaled[term, 1] = re * x - im * y, re * y + im * x
         scaled[term, 2] = re_radius * abs(x) + im_radius * abs(y) + re_top * x_error + im_top * y_error
         scaled[term, 3] = re_radius * abs(y) + im_radius * abs(x) + re_top * y_error + im_top * x_error
-    tidied: tuple[Array, Array] = _tidy(exponents.copy(), scaled, 0, len(rows), enclose, 1 + 32 * UNIT_ROUNDOFF)
+    tidied: tuple[Array, Array] = _tidy(
+        exponents.copy(), scaled, np.int64(0), len(rows), enclose, 1 + 32 * UNIT_ROUNDOFF
+    )
     return tidied

@@ -271,7 +271,7 @@ def to_grid(
                 _twist(data, group, phases)
                 transpose8(data, 128 * group)
                 transpose8(data, 128 * group + 8)
-        _fft(data, plan.passes, plan.twiddles, False)
+        _fft(data, plan.passes, plan.twiddles, np.bool_(False))
         for tile in range(size // TILE):
             for part in range(present):
                 target = (tile * grid.shape[1] + rows[pair + part, 5]) * TILE
@@ -301,7 +301,7 @@ def from_grid(
                 source = (tile * grid.shape[1] + rows[pair + min(part, present - 1), 5]) * TILE
                 for vector in range(TILE // 8):
                     store(data, 2 * TILE * tile + 16 * vector + 8 - 8 * part, load8(grid, source + 8 * vector))
-        _fft(data, plan.passes, plan.twiddles, True)
+        _fft(data, plan.passes, plan.twiddles, np.bool_(True))
         for first in range(0, size // 64, _GROUPS):
             last = min(first + _GROUPS, size // 64)
             for group in range(first, last):

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
+from typing import TypeVar
 
 from lieseries.system.errors import InputError, LimitError
 
+Result = TypeVar("Result")
+_POOL_NAME = "lieseries-worker"
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -26,19 +31,41 @@ def thread_count() -> int:
 @functools.cache
 def _pool(process: int, size: int) -> ThreadPoolExecutor:
     # Keyed by process, because threads do not survive a fork.
-    return ThreadPoolExecutor(size, thread_name_prefix="lieseries")
+    return ThreadPoolExecutor(size, thread_name_prefix=_POOL_NAME)
+
+
+def _in_pool() -> bool:
+    return threading.current_thread().name.startswith(_POOL_NAME)
 
 
 def in_parallel(task: Callable[[int, int], object], worthwhile: bool = True) -> None:
     """Call task(share, shares) once for each share of the work. `task` must release the GIL to gain anything."""
-    shares = thread_count() if worthwhile else 1
-    others = [_pool(os.getpid(), shares - 1).submit(task, share, shares) for share in range(1, shares)]
+    shares = thread_count() if worthwhile and not _in_pool() else 1
+    others = [_pool(os.getpid(), shares).submit(task, share, shares) for share in range(1, shares)]
     try:
         task(0, shares)
     finally:
         wait(others)
     for other in others:
         other.result()
+
+
+def in_order(function: Callable[[int], Result], items: Iterable[int], worthwhile: bool) -> Iterator[Result]:
+    """Yield function(item) in order, while the threads work on the next few. Each call then runs on one thread."""
+    threads = thread_count() if worthwhile and not _in_pool() else 1
+    if threads == 1:
+        yield from map(function, items)
+        return
+    running: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            running.append(_pool(os.getpid(), threads).submit(function, item))
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        wait([future for future in running if not future.cancel()])
 
 
 def memory_limit() -> int:
