@@ -15,6 +15,12 @@ FULL = [
 ]  # fmt: skip
 QUICK = [(0.02, 12, 3e5), (0.015, 13, 1e6), (0.012, 14, 1e6), (0.01, 15, 1e6)]
 PAST_THE_PAPER = [(0.002, 28), (0.001, 38)]
+SIMPLE = [
+    (0.007, 11, 1e6), (0.004, 11, 3e6), (0.002, 12, 1e7), (0.001, 12, 3e7), (0.0007, 13, 3e7), (0.0005, 13, 1e8),
+    (0.0003, 14, 1e8), (0.0002, 15, 1e8), (0.0001, 16, 1e8),
+]  # fmt: skip
+SIMPLE_QUICK = [(0.007, 10, 3e5), (0.005, 10, 3e5), (0.003, 11, 1e6), (0.002, 11, 1e6)]
+PROOF_ORDERS = (19, 24)  # the least and the most explicit orders; a proof costs three times the floats' run
 
 
 def cached(folder, name, compute):
@@ -37,11 +43,43 @@ def _sweep(name, vary, checkpoint, **keywords):
     return {"runs": result.runs, "laws": result.laws, "seconds": result.seconds, "peak_bytes": peak}
 
 
+def _with_ensembles(folder, name, rows, orbits):
+    vary = dict(zip(("eps", "order", "time"), zip(*rows, strict=True), strict=True))
+    ensemble = {"orbits": orbits, "samples": 20}
+    return cached(folder, name, lambda checkpoint: _sweep(f"arnold_{name}", vary, checkpoint, diffusion=ensemble))
+
+
 def double_resonance(folder, quick):
     """The optimal remainder and D at the paper's values of eps."""
-    vary = dict(zip(("eps", "order", "time"), zip(*(QUICK if quick else FULL), strict=True), strict=True))
-    ensemble = {"orbits": 48 if quick else 192, "samples": 20}
-    return cached(folder, "double", lambda checkpoint: _sweep("arnold_double", vary, checkpoint, diffusion=ensemble))
+    return _with_ensembles(folder, "double", QUICK if quick else FULL, 48 if quick else 192)
+
+
+def simple_resonance(folder, quick):
+    """The optimal remainder, and D along the chaotic layer, as far down in eps as orbits can follow."""
+    return _with_ensembles(folder, "simple", SIMPLE_QUICK if quick else SIMPLE, 48 if quick else 96)
+
+
+def bounds(folder, runs, quick=False):
+    """The proved bound for each run, at the best step that can be proved."""
+
+    def prove(eps, order):
+        problem = ls.example("arnold_double", eps=eps, order=order)
+        proof = ls.verify(problem.hamiltonian, **problem.options, proof_order=order, progress=True)
+        return {
+            "order": order,
+            "steps": proof.steps,
+            "bound": proof.remainder_bound.rounded(3),
+            "estimate": proof.remainder_norm,
+        }
+
+    results = {}
+    for run in runs:
+        eps, order = (
+            run["parameters"]["eps"],
+            run["order"] if quick else min(max(run["order"], PROOF_ORDERS[0]), PROOF_ORDERS[1]),
+        )
+        results[eps] = cached(folder, f"bound_{eps}", lambda _, eps=eps, order=order: prove(eps, order))
+    return results
 
 
 def past_the_paper(folder):

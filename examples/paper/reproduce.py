@@ -17,7 +17,7 @@ import lieseries as ls
 
 
 def with_error(found):
-    return f"({found['value']:.1e} ± {found['error']:.0e})" if found else ""
+    return f"{found['value']:.1e} ± {found['error']:.0e}" if found else ""
 
 
 def print_table(runs, bounds):
@@ -41,11 +41,11 @@ def main():
 
     measured = measure.double_resonance(folder, quick)["runs"]
     runs = measured + ([] if quick else [result["runs"][0] for result in measure.past_the_paper(folder)])
-    print_table(runs, measure.bounds(folder, runs))
+    print_table(runs, measure.bounds(folder, runs, quick))
     print("exponent of r_opt: {:.3f} ± {:.3f}".format(*figures.remainders(folder, runs)))
     print("D against the optimal remainder:", figures.double_law(folder, measured))
     print("slope of the transformation's harmonics:", figures.fourier_decay(folder, quick))
-    print("simple resonance:", figures.simple_law(folder, measure.simple_resonance(folder, quick)))
+    print("simple resonance:", figures.simple_law(folder, measure.simple_resonance(folder, quick)["runs"]))
     figures.fli_maps(folder, quick)
     nf = figures.normal_form(0.008)
     print(f"critical energy at eps = 0.008: {ls.resonances(nf).critical_energy:.4f}")

@@ -183,7 +183,7 @@ class Resonances:
         log_layer = min(log_kick + math.log(ratios[leading] / main.amplitude), 0)
         period = (math.log(32 * math.e) - log_layer) / main.frequency
         value = math.exp(2 * log_kick) / (2 * main.frequency**2 * period)
-        return {"model": "Chirikov", "value": value, "driving_harmonic": harmonics[leading].tolist()}
+        return {"model": "Chirikov", "value": float(value), "driving_harmonic": harmonics[leading].tolist()}
 
 
 def resonances(nf: NormalForm) -> Resonances:
