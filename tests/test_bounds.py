@@ -5,7 +5,8 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from flint import arb
+import symengine as se
+from flint import acb, arb, fmpq
 from support import (
     action_angle,
     assert_encloses,
@@ -20,7 +21,9 @@ from support import (
 
 import lieseries as ls
 from lieseries.bounds import majorants
+from lieseries.expansion.fourier import sampled_coefficients
 from lieseries.series import doubles
+from lieseries.series.balls import precision, to_doubles
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -272,3 +275,23 @@ def test_the_radii_of_a_stability_statement_are_safe_as_printed():
     proof = ls.verify(cartesian("p^2/2 - cos(q)"), degree=4, radius="sqrt(2)/10", initial_radius=0.04999996)
     assert "within radius 0.04999996 stay" in str(proof)
     assert Decimal(repr(proof.stability.radius)) > Decimal(2).sqrt() / 10
+
+
+@pytest.mark.parametrize("value", [fmpq(1, 3), fmpq(2, 5), fmpq(-(10**40), 7), fmpq(1, 10**400)])
+def test_a_double_ball_holds_its_input(value):
+    with precision(2000):
+        middle, _, radius, _ = to_doubles(acb(value))
+    assert abs(fmpq(*middle.as_integer_ratio()) - value) <= fmpq(*radius.as_integer_ratio())
+
+
+def test_sampled_coefficients_hold_their_aliases():
+    """The coefficients of the Poisson kernel are r^|k|.
+
+    With few bits asked for, its aliases are larger than rounding.
+    """
+    angle = se.Symbol("t")
+    for n in range(900, 990, 6):
+        r = se.Rational(n, 1000)
+        kernel, exact_decay = (1 - r**2) / (1 - 2 * r * se.cos(angle) + r**2), (1.0, -0.999 * math.log(n / 1000))
+        for k, ball in enumerate(sampled_coefficients(kernel, [angle], {}, 3, 8, exact_decay)):
+            assert ball.real.contains(fmpq(n, 1000) ** k)

@@ -200,3 +200,11 @@ def test_both_layouts_have_one_majorant(name):
     dense = DensePiece.from_sparse(piece).majorant(weights)
     assert dense[:, :, : table.shape[2]] == pytest.approx(table, rel=1e-12)
     assert not dense[:, :, table.shape[2] :].any()
+
+
+def test_the_direct_product_covers_its_own_rounding():
+    """The operands are exact doubles, so every radius of the result is rounding."""
+    ring, plain = make_ring("ball", (A, C)), make_ring("plain", (A, C))
+    f, g = (random_piece(ring, seed, 60) for seed in (1, 2))
+    f.rows[:, 2:] = g.rows[:, 2:] = 0
+    assert_matches(f.bracket(g), plain.piece(f.terms()).bracket(plain.piece(g.terms())))

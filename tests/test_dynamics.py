@@ -100,11 +100,14 @@ def test_resonant_variables_of_the_paper():
 
 def test_the_pendulum_s_separatrix():
     nf = ls.normalize(
-        action_angle("I1^2 + I2 + eps*cos(phi1) + eps*cos(phi1 - phi2)/9", eps=1e-4), center=[0, 0], steps=2, radius=1
+        action_angle("I1^2 + I2 + sqrt(2)*I3 + eps*cos(phi1) + eps*cos(phi1 - phi2)/9", 3, 1e-4),
+        center=[0, 0, 0],
+        steps=2,
+        radius=1,
     )
     geometry = ls.resonances(nf)
     assert geometry.lines[0].width == pytest.approx(2 * 2**0.5)
-    assert geometry.heuristic_diffusion["driving_harmonic"] == [1, -1]
+    assert geometry.heuristic_diffusion["driving_harmonic"] == [1, -1, 0]
 
 
 def test_resonant_variables_at_an_equilibrium():

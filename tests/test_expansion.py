@@ -226,3 +226,34 @@ def test_an_unperturbed_part_counts_as_free_of_angles_only_if_it_is():
     assert_close(nf, ls.normalize(action_angle("I1^2/2 + eps*cos(phi1)", 1), center=[1], steps=5))
     with pytest.raises(ls.InputError, match="depends on the angle"):
         ls.normalize(action_angle("I1^2/2 + (1 + sqrt((I1 - 1)^2)/(I1 - 1))*cos(phi1)", 1), center=[2], steps=1)
+
+
+def test_a_decimal_frequency_does_not_spoil_a_near_resonance():
+    hamiltonian = ls.example("henon_heiles_golden", w=0.501).hamiltonian
+    assert ls.normalize(hamiltonian, degree=6).resonances == [[501, -1000]]
+    nf = ls.normalize(hamiltonian, degree=6, resonances=[[1, -2]])
+    assert nf.resonances == [[1, -2]]
+    assert {term.harmonic for term in nf.terms()} == {(0, 0), (2, -4)}
+    assert ls.verify(hamiltonian, degree=6, resonances=[[1, -2]], radius=0.005).normal_form.resonances == [[1, -2]]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (
+            "I1^2/2 + I2 + eps*cos(2*phi1 - 3*phi2)",
+            {"center": [1.5, 0]},
+            r"\[2, -3\] of H has order 6.*fourier_step = 6",
+        ),
+        (
+            "I1^2/2 + I2 + eps*cos(phi1)",
+            {"center": [0.34, 0], "resonances": [[1, -3]]},
+            "means phi1 - 3 phi2.*not small",
+        ),
+        ("I1^2/2 + I2 + eps*cos(phi1)", {"center": [1, 0], "resonances": [[4, -5]]}, "span every harmonic"),
+        ("I1^2/2 + eps*cos(phi1 - phi2)", {"center": [1, 0]}, r"add the term \+ I2"),
+    ],
+)
+def test_a_normal_form_that_is_probably_not_the_one_meant_says_so(text, options, message):
+    with pytest.warns(ls.LieSeriesWarning, match=message):
+        ls.normalize(action_angle(text), steps=4, **options)

@@ -72,6 +72,7 @@ NAMES = ["q", "p", "q1", "q2", "phi1", "eps", "omega", "px", "m"]
         ("1.5E+2q", "150*q"),
         ("q - -p", "q + p"),
         ("q*-p", "-q*p"),
+        ("q³/3!", "q^3/6"),
     ],
 )
 def test_typed_forms_mean_the_clean_form(typed, clean):
@@ -174,6 +175,7 @@ ROTORS += "center = [0.4, 0.2, 1]\nsteps = 2\nparameters = {eps = 0.01}\nhamilto
         (PENDULUM + '"p^2 + 0,4*q^2"', [], "decimals with a point"),
         (PENDULUM + '"p^2 + √2q^2"', [], "ambiguous"),
         (PENDULUM + '"p^2 + sin^-1(q)"', [], "ambiguous"),
+        (PENDULUM + '"p^2 + q^2 + 3qp²"', [], "For a product, write 'q p'"),
         (PENDULUM + '"p^2 + q 2"', [], "operator is missing"),
         (PENDULUM + '"p^2 + * q"', [], "position 7"),
         (PENDULUM + '"p^2 + (q"', [], "position 7 is not closed"),
@@ -250,9 +252,15 @@ def test_bad_input_names_its_cause(text, settings, message, run, problem_file):
     assert len(errors) < 700
 
 
+def test_greek_keys_and_their_spellings(run, problem_file):
+    path = problem_file("greek", PENDULUM + '"ω(p² + q²)/2"\n[parameters]\nω = 2')
+    assert run("normalize", path, "--json")[1]["frequencies"] == [2]
+    assert run("normalize", path, "--json", "--set", "omega=3")[1]["frequencies"] == [3]
+
+
 PIECES = [
     *NAMES,
-    *"0129.+-*/^()[]{},;= \n²₁√π½|\\_e",
+    *"0129.+-*/^()[]{},;= \n²₁√π½|\\_e!",
     "**",
     "cos",
     "Sqrt",

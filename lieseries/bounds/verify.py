@@ -20,6 +20,7 @@ from lieseries.expansion.chart import Chart
 from lieseries.expansion.hamiltonian import Hamiltonian
 from lieseries.expansion.locate import locate
 from lieseries.expansion.options import MAX_ORDER, Options, positive_number, read_options, whole_number
+from lieseries.normalization import diagnosis
 from lieseries.normalization.cost import Cost
 from lieseries.normalization.normalizer import run_steps
 from lieseries.normalization.result import NormalForm
@@ -113,9 +114,8 @@ def _safe_decimal(exact: Expr, bound: float, direction: float) -> float:
     return float(exact) if substitute(se.RealDouble(float(exact)), {}) == exact else math.nextafter(bound, direction)
 
 
-def _chart(hamiltonian: Hamiltonian, options: Options, steps: int, order: int) -> Chart:
-    with within_limits():
-        return locate(hamiltonian, dataclasses.replace(options, steps=steps, order=order))
+def _resized(chart: Chart, steps: int, order: int) -> Chart:
+    return dataclasses.replace(chart, options=dataclasses.replace(chart.options, steps=steps, order=order))
 
 
 def _chosen_step(attempt: _Attempt, wanted: int, is_fixed: bool) -> int:
@@ -143,8 +143,7 @@ def _higher_order(attempt: _Attempt, steps: int) -> int | None:
         return None
     excess = min(tail / max(_TIGHT * attempt.explicit[steps], 1e-300), 12)
     for higher in range(min(order + 2 + math.ceil(2 * math.log(excess)), MAX_ORDER), order + 1, -1):
-        options = dataclasses.replace(attempt.chart.options, order=higher)
-        cost = Cost(dataclasses.replace(attempt.chart, options=options))
+        cost = Cost(_resized(attempt.chart, attempt.chart.options.last_step, higher))
         if cost.seconds() <= _AFFORDABLE_SECONDS and cost.memory(higher) < memory_limit() / 2:
             return higher
     return None
@@ -177,7 +176,9 @@ def verify(
         raise InputError("`initial_radius` must be smaller than `radius`.")
     order = given.order if proof_order is None else whole_number(proof_order, "proof_order", given.order, 10**9)
     is_fixed = given.steps is not None
-    attempt = _Attempt(_chart(hamiltonian, given, given.last_step, order), progress)
+    with within_limits():
+        chart = locate(hamiltonian, given)
+    attempt = _Attempt(_resized(chart, given.last_step, order), progress)
     wanted = (
         given.last_step
         if is_fixed
@@ -189,9 +190,7 @@ def verify(
         if (higher := _higher_order(attempt, highest)) is None:
             break
         with contextlib.suppress(ProofError):
-            tighter = _Attempt(
-                _chart(hamiltonian, given, given.last_step if attempt.chart.modes else highest, higher), progress
-            )
+            tighter = _Attempt(_resized(chart, given.last_step if chart.modes else highest, higher), progress)
             tighter_steps = _chosen_step(tighter, highest, is_fixed)
             if tighter.bound(tighter_steps) < attempt.bound(steps):
                 attempt, steps = tighter, tighter_steps
@@ -214,6 +213,7 @@ def _conclude(
     if steps < attempt.run.step:
         attempt.run.go_back(steps)
     nf = NormalForm(attempt.run)
+    notes += diagnosis.resonance_warnings(attempt.run)
     try:
         found = consequences.slopes(attempt.widened, steps, attempt.radius)
         rates, integrals = consequences.drift_rates(nf, attempt.history, attempt.radius, found)
@@ -235,7 +235,7 @@ def _conclude(
     terms = min(float(rounded_up(sum(attempt.middles[steps].values()), chart.options.order)), attempt.explicit[steps])
     parts = {
         "terms": terms,
-        "rounding_and_input": math.nextafter(attempt.explicit[steps] - terms, math.inf),
+        "rounding_and_input": float(rounded_up(attempt.explicit[steps] - terms, 1)),
         "expansion_tail": tail.expansion,
         "lie_tail": tail.lie,
     }

@@ -31,8 +31,8 @@ def _refine(flow: Flow, surface: Surface, before: Array, below: Array, above: Ar
 
 def find_crossings(
     flow: Flow, surface: Surface, starts: Array, count: int, step: float, report: Callable[[float], object]
-) -> tuple[Array, float]:
-    """Return the first `count` crossings as [orbit, crossing, variable], padded with nan, and the energy error."""
+) -> Array:
+    """Return the first `count` crossings as [orbit, crossing, variable], padded with nan."""
     found = np.full((len(starts), count, starts.shape[1]), np.nan)
     filled, states = np.zeros(len(starts), int), starts.copy()
     rounds = count * _PATIENCE // _CHUNK + 1
@@ -55,5 +55,4 @@ def find_crossings(
                     found[which, filled[which]] = point
                     filled[which] += 1
         report(max(filled.mean() / count, finished / rounds))
-    errors = np.abs(flow.energy(found) - flow.energy(starts)[:, None])
-    return found, float(errors[np.isfinite(errors)].max(initial=0))
+    return found

@@ -14,7 +14,7 @@ from lieseries.dynamics.frame import ResonantFrame, require_numerical
 from lieseries.dynamics.orbits import ENERGY_TOLERANCE, energy_scale, real_number, steps_between
 from lieseries.dynamics.resonances import Resonances
 from lieseries.expansion.chart import Kind
-from lieseries.expansion.names import read_names
+from lieseries.expansion.names import declared_as, read_names
 from lieseries.expansion.options import whole_number
 from lieseries.normalization.result import NormalForm
 from lieseries.system.checkpoint import Checkpoint
@@ -82,7 +82,7 @@ def _default_axes(nf: NormalForm) -> list[str]:
 def _original_grid(
     nf: NormalForm, axes: Sequence[str] | None, extent: float, grid: int
 ) -> tuple[list[str], Array, Array, Array]:
-    names = list(read_names(axes, "axes")) or _default_axes(nf)
+    names = [declared_as(name, nf.hamiltonian.variables) for name in read_names(axes, "axes")] or _default_axes(nf)
     variables = nf.hamiltonian.variables
     if len(set(names)) != 2 or len(names) != 2 or not set(names) <= set(variables):
         raise InputError(f"`axes` must name two of the variables {', '.join(variables)}, not {shorten(names)}.")

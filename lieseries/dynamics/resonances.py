@@ -165,7 +165,7 @@ class Resonances:
         """The diffusion coefficient that Efthymiopoulos and Harsoula's heuristics give, with the model's name."""
         nf = self._frame.nf
         remainder = nf.remainder_norms.get(nf.steps)
-        if not self.lines or not remainder:
+        if not self.lines or not remainder or self._frame.size < 3:  # With fewer pairs, tori confine the actions.
             return None
         main = self.lines[0]
         if self.multiplicity > 1:  # One step of the remainder's size in each libration of the strongest resonance.

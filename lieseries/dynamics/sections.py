@@ -52,6 +52,7 @@ class _Plan:
     drawn: Callable[[Array], Array]
     longest_step: float
     energy_scale: float
+    escape: float = np.inf  # an orbit that is drawn past this has escaped
 
 
 def _along_rays(function: Callable[[Array], Array], origins: Array, directions: Array, level: float) -> Array:
@@ -179,13 +180,14 @@ def _equilibrium_plans(
         starts = from_start(_along_rays(lambda points: flow.energy(from_start(points)), origins, directions, energy))
         if not above or not len(starts):
             raise InputError(
-                f"no orbit has the energy {energy:g} on this surface: the equilibrium's own is {energy - above:.10g}."
+                f"no orbits to draw at the energy {energy:g} on this surface: the equilibrium's own is "
+                f"{energy - above:.10g}."
             )
 
         def drawn(points: Array) -> Array:
             return to_expansion(points.reshape(-1, points.shape[-1]))[:, columns].reshape(*points.shape[:-1], 2)
 
-        return _Plan(flow, starts, lambda points: surface(to_expansion(points)), drawn, longest, abs(above))
+        return _Plan(flow, starts, lambda points: surface(to_expansion(points)), drawn, longest, abs(above), 3 * reach)
 
     # Both flows are cut and drawn in the linear modes of the original variables, so that the pictures compare.
     plans = [
@@ -238,8 +240,13 @@ def section(
             else plan.flow.choose_step(plan.starts, _TOLERANCE * plan.energy_scale, plan.longest_step)
         )
         with progress_bar(progress, "section") as report:
-            states, error = find_crossings(plan.flow, plan.surface, plan.starts, crossings, size, report)
-        results.append((plan.drawn(states), states, size, error))
+            states = find_crossings(plan.flow, plan.surface, plan.starts, crossings, size, report)
+        points = plan.drawn(states)
+        escaped = np.logical_or.accumulate(np.linalg.norm(points, axis=-1) > plan.escape, axis=1)
+        points[escaped] = states[escaped] = np.nan
+        errors = np.abs(plan.flow.energy(states) - plan.flow.energy(plan.starts)[:, None])
+        error = float(errors[np.isfinite(errors)].max(initial=0))
+        results.append((points, states, size, error))
     points, states, size, _ = results[0]
     true_points = results[1][0] if len(results) > 1 else None
     return Section(

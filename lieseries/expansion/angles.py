@@ -58,15 +58,18 @@ def split_phase(wave: Expr, angles: Sequence[Expr]) -> tuple[tuple[int, ...], Ex
     return tuple(int(multiples[angle]) for angle in angles), se.Add(*rest)
 
 
+def harmonics_in(expr: Expr, angles: Sequence[Expr]) -> list[tuple[int, ...]]:
+    """Return the k of each sine and cosine that is written in `expr`."""
+    return sorted({split_phase(node, angles)[0] for node in (subexpressions(expr) if angles else ()) if is_wave(node)})
+
+
 def require_periodic(expr: Expr, angles: Sequence[Expr]) -> None:
     if (angle := bare_angle(expr, angles)) is not None:
         raise InputError(
             f"the angle {angle} occurs outside a periodic function. Angles may stand only in sin and cos; "
             "if it is a coordinate, declare it under `coordinates`."
         )
-    for node in subexpressions(expr) if angles else ():
-        if is_wave(node):
-            split_phase(node, angles)
+    harmonics_in(expr, angles)
 
 
 def polynomial_degree(expr: Expr, symbols: Collection[Expr], of_leaf: Callable[[Expr], float]) -> float:

@@ -13,7 +13,7 @@ import symengine as se
 from flint import arb
 
 from lieseries.expansion.angles import require_periodic
-from lieseries.expansion.names import read_name, read_names
+from lieseries.expansion.names import declared_as, read_name, read_names
 from lieseries.expansion.parser import read_expression
 from lieseries.series.balls import BallField
 from lieseries.series.trees import Expr, substitute, to_text
@@ -64,7 +64,9 @@ class Hamiltonian:
         given = {read_name(name, "parameters"): value for name, value in (parameters or {}).items()}
         self._names = (*self.variables, *self.symbols, *given)
         self._check_declarations()
-        self.small_parameter = None if small_parameter is None else read_name(small_parameter, "small_parameter")
+        self.small_parameter = (
+            None if small_parameter is None else declared_as(read_name(small_parameter, "small_parameter"), self._names)
+        )
         if self.small_parameter is not None and self.small_parameter not in (*self.symbols, *given):
             hint = suggestion(self.small_parameter, [*self.symbols, *given])
             raise InputError(
@@ -187,6 +189,7 @@ class Hamiltonian:
 
     def with_parameters(self, **values: Any) -> Hamiltonian:
         """Return the Hamiltonian with other values for some of its parameters or symbols."""
+        values = {declared_as(name, self._names): value for name, value in values.items()}
         for name in values:
             if name not in (*self.parameters, *self.symbols):
                 raise InputError(f"'{name}' is not a parameter.{suggestion(name, [*self.parameters, *self.symbols])}")

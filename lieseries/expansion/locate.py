@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import symengine as se
 
-from lieseries.expansion.angles import is_whole_power
+from lieseries.expansion.angles import harmonics_in, is_whole_power, trigonometric_degree
 from lieseries.expansion.chart import Chart, Kind, expansion_point
 from lieseries.expansion.equilibrium import enclose_equilibrium
 from lieseries.expansion.hamiltonian import Hamiltonian, symbols_of
@@ -138,7 +138,7 @@ class _Locator:
             [mode.kind for mode in modes],
             matrix,
             frequencies,
-            self._module(probe, rates, modes, frequencies),
+            self._module(probe, rates, modes, frequencies, self._reach(width)),
             width,
             self._fourier_step(width),
         )
@@ -148,7 +148,7 @@ class _Locator:
             if angle in expr.free_symbols and not _vanishes(expr.diff(angle)):
                 raise InputError(
                     f"{what} of the Hamiltonian depends on the angle {angle}: multiply the terms that hold it by the "
-                    "`small_parameter`, or treat the angle as a coordinate near an equilibrium."
+                    "`small_parameter`. A strong periodic focusing needs Floquet variables first."
                 )
 
     def _require_graded(self, low: Expr, at_center: Substitution) -> None:
@@ -216,8 +216,27 @@ class _Locator:
         )
         return entries
 
+    def _reach(self, width: float) -> float:
+        """Return the size past which exact resonances are left out.
+
+        Frequencies typed as decimals always have some long ones, which with the user's vectors would span everything.
+        """
+        if not self.options.resonances:
+            return math.inf
+        steps, by_orders = self.options.last_step, (self._fourier_step(width) or 0) * self.options.last_step
+        if self.kind == Kind.ACTIONS:
+            return by_orders
+        degree = trigonometric_degree(self.hamiltonian._core, self.angles)
+        largest = max((sum(map(abs, k)) for k in harmonics_in(self.hamiltonian._core, self.angles)), default=0)
+        return by_orders + (steps + 2) * (1 + (largest if degree == math.inf else degree))
+
     def _module(
-        self, probe: ExactField | None, rates: Sequence[Expr], modes: Sequence[Mode], frequencies: Sequence[Any]
+        self,
+        probe: ExactField | None,
+        rates: Sequence[Expr],
+        modes: Sequence[Mode],
+        frequencies: Sequence[Any],
+        reach: float,
     ) -> Module:
         kinds = [Pair.ANGLE] * len(rates) + [mode.kind for mode in modes]
         exact: list[Exact | None] = [None]
@@ -243,6 +262,7 @@ class _Locator:
             vectors += [
                 [dict(zip(places, relation, strict=True)).get(j, 0) for j in range(len(kinds))]
                 for relation in relations
+                if sum(map(abs, relation)) <= reach
             ]
         if self.options.center_manifold and Pair.SADDLE not in kinds:
             raise InputError("`center_manifold` needs a saddle, and this equilibrium is elliptic: leave it out.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from lieseries.system.errors import InputError, shorten
@@ -27,6 +27,12 @@ def spelling(name: str) -> str:
             character = words[-1].capitalize() if "CAPITAL" in words else words[-1].lower()
         letters.append(character)
     return re.sub("[a-z]+", lambda word: _SYNONYMS.get(word[0], word[0]), "".join(letters)).replace("_", "")
+
+
+def declared_as(name: str, names: Collection[str]) -> str:
+    """Return the one of `names` that is `name` in some spelling, or else `name`."""
+    matches = [] if name in names else [other for other in names if spelling(other) == spelling(name)]
+    return matches[0] if len(matches) == 1 else name
 
 
 def read_name(value: Any, key: str) -> str:

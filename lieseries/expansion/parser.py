@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections import defaultdict
 from collections.abc import Collection
@@ -68,9 +69,20 @@ def read_expression(value: Any, names: Collection[str], what: str) -> Expr:
     return expr
 
 
+def _as_product(word: str, names: Collection[str]) -> list[str]:
+    """Return the declared names that `word` is a run of, longest first; or nothing."""
+    factors: list[str] = []
+    while word and len(factors) < 8:
+        factors.append(max((name for name in names if word.startswith(name)), key=len, default=""))
+        word = word[len(factors[-1]) :]
+    return [] if word else factors
+
+
 def _unknown(name: str, names: Collection[str]) -> str:
     if name.lower() in ("nan", "inf", "infinity", "oo"):
         return f"{name} is not a finite number."
+    if len(factors := _as_product(name, names)) > 1:
+        return f"unknown name '{name}'. For a product, write '{' '.join(factors)}'."
     hint = " For Euler's number write exp(1)." if name in ("e", "E") else suggestion(name, [*names, *_FUNCTIONS])
     return (
         f"unknown name '{shorten(name, 40)}'.{hint} Declare a name as a variable, under [parameters] or in `symbols`."
@@ -170,10 +182,16 @@ class _Parser:
             se.Integer(int(digits)) if token.text.isdecimal() else se.Rational(*Decimal(token.text).as_integer_ratio())
         )
 
+    def factorial(self, token: Token) -> Expr:
+        if not token.text.isdecimal() or self.number(token) > 400:
+            raise self.fail("a factorial needs a whole number of at most 400.")
+        self.take()
+        return se.Integer(math.factorial(int(token.text)))
+
     def atom(self) -> Expr:
         token = self.take()
         if token.kind == "number":
-            return self.number(token)
+            return self.factorial(token) if self.token.kind == "!" else self.number(token)
         if token.kind == "fraction":
             return se.Rational(*map(int, token.text.split("/")))
         if token.kind in _CLOSERS:

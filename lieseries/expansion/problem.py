@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from lieseries.expansion.hamiltonian import Hamiltonian
-from lieseries.expansion.names import read_names
+from lieseries.expansion.names import declared_as, read_names
 from lieseries.expansion.options import OPTION_KEYS
 from lieseries.expansion.parser import MAX_CHARACTERS
 from lieseries.system.errors import InputError, LimitError, shorten, suggestion
@@ -60,10 +61,13 @@ def _parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError:
-        # Word processors and PDFs bring their own quotes, spaces and minus signs.
-        return tomllib.loads(
-            text.translate(str.maketrans("“”„‘’\u00a0\u202f\u2009−", '"""\'\'   -')), parse_float=Decimal
-        )
+        # Word processors and PDFs bring their own quotes, spaces and minus signs, and TOML wants Greek keys quoted.
+        plain = text.translate(str.maketrans("“”„‘’\u00a0\u202f\u2009−", '"""\'\'   -'))
+        return tomllib.loads(re.sub(r"(?m)^[ \t]*(\w{1,64})[ \t]*=", _quoted_key, plain), parse_float=Decimal)
+
+
+def _quoted_key(match: re.Match[str]) -> str:
+    return match[0] if match[1].isascii() else f'"{match[1]}" ='
 
 
 def _read_table(path: Path) -> dict[str, Any]:
@@ -100,8 +104,8 @@ def read_value(text: str) -> Any:
 def _apply(table: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     parameters, symbols = table.setdefault("parameters", {}), list(read_names(table.get("symbols"), "symbols"))
     for key, value in overrides.items():
-        name = key.removeprefix("parameters.")
-        if name != key or name in parameters or name in symbols:
+        name = declared_as(key.removeprefix("parameters."), [*parameters, *symbols, *KEYS])
+        if key.startswith("parameters.") or name in parameters or name in symbols:
             parameters[name] = value
             if name in symbols and "symbols" not in overrides:
                 symbols.remove(name)

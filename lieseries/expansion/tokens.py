@@ -21,7 +21,7 @@ _FRACTIONS = "½⅓⅔¼¾⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
 _SUBSCRIPTS = "₀-₉ₐ-ₜᵢ-ᵪⱼ"
 _WORD = rf"[^\W{SUPERSCRIPTS}{_FRACTIONS}{_SUBSCRIPTS}]"
 _PATTERN = (
-    r"(?P<space>\s+)|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<operator>\*\*|[-+*/^√()\[\]{}])"
+    r"(?P<space>\s+)|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<operator>\*\*|[-+*/^√!()\[\]{}])"
     rf"|(?P<superscript>[{SUPERSCRIPTS}]+)|(?P<fraction>[{_FRACTIONS}])"
     rf"|(?:(?:np|numpy|math|sp|sympy|se|symengine)\.)?(?P<name>{_WORD}+(?:(?<=_)\{{\w+\}})?[{_SUBSCRIPTS}]*)"
 )

@@ -89,6 +89,8 @@ def _remainder_lines(nf: NormalForm) -> list[str]:
     ]
     if nf.steps not in nf.remainder_norms:
         lines.append(f"  After step {nf.steps} no order is left, so there is no norm: raise `order`.")
+    if nf.remainder_norms.get(nf.steps) == 0:
+        return [*lines, "The remainder is zero through that order."]
     if nf.optimal_step is not None:
         return [
             *lines,
@@ -105,6 +107,7 @@ def normal_form_report(nf: NormalForm, variables: str = "actions", digits: int =
     kind = _MULTIPLICITIES.get(nf.multiplicity, f"multiply resonant ({nf.multiplicity} resonances)")
     cut = "" if nf.fourier_cut is None else f" for |k| <= {nf.fourier_cut}"
     width = "infinite" if nf.strip_width == math.inf else f"{nf.strip_width:.6g}"
+    resonances = [f"{vector} ({combination(vector, nf.angles)})" for vector in nf.resonances]
     centre = zip(given.actions + given.coordinates + given.momenta, nf.center, strict=False)
     lines = _facts(
         [
@@ -118,7 +121,7 @@ def normal_form_report(nf: NormalForm, variables: str = "actions", digits: int =
                     for omega, pair in zip(nf.frequencies, nf.pairs, strict=True)
                 ),
             ),
-            ("Resonances", f"{', '.join(map(str, nf.resonances)) or 'none'}: {kind}{cut}"),
+            ("Resonances", f"{', '.join(resonances) or 'none'}: {kind}{cut}"),
             ("Convexity", nf.convexity and f"H0 is {nf.convexity} at the centre"),
             ("Strip", nf.fourier_step and f"sigma = {width} (measured); fourier_step = {nf.fourier_step}"),
             ("Non-zero", ", ".join(map(_written, nf.divisors))),
@@ -168,7 +171,7 @@ def resonances_report(geometry: Resonances) -> str:
         lines += [
             "",
             f"Resonant lines, the {min(len(geometry.lines), 12)} strongest of {len(geometry.lines)}",
-            f"  {'n':<12}{'harmonic':<18}{'amplitude':<12}separatrix width",
+            f"  {'n':<12}{'harmonic':<18}{'amplitude':<12}full width in J_R",
         ]
         lines += [
             f"  {line.n!s:<12}{line.harmonic!s:<18}{line.amplitude:<12.3e}{line.width:.3e}"
@@ -237,6 +240,8 @@ def section_report(result: Section) -> str:
     for label, points in (("flow of Z", result.points), ("true flow", result.true_points)):
         if points is not None:
             lines.append(f"  {label}: {np.isfinite(points[..., 0]).sum()} crossings of {len(points)} orbits")
+            if short := np.isnan(points[:, -1, 0]).sum():
+                lines[-1] += f", of which {short} escaped or crossed less often"
     return "\n".join([*lines, _integration(result)])
 
 

@@ -6,11 +6,13 @@ import math
 
 import numpy as np
 
+from lieseries.expansion.angles import harmonics_in
 from lieseries.expansion.chart import Chart, Kind
 from lieseries.expansion.hamiltonian import symbols_of
 from lieseries.expansion.removable import remove_singularities
 from lieseries.normalization.run import Run
 from lieseries.series.balls import BallField
+from lieseries.series.real_form import combination
 from lieseries.series.resonance import integer_kernel
 from lieseries.series.trees import Substitution, substitute
 
@@ -73,8 +75,46 @@ def sum_converges(norms: dict[int, float]) -> bool | None:
     return sum(sizes[-2:]) < sum(sizes[-4:-2]) or not any(sizes[-2:])
 
 
+def resonance_warnings(run: Run) -> list[str]:
+    """Return the signs that Z keeps other harmonics than the user meant."""
+    chart, notes = run.chart, []
+    options, names, expr = chart.options, chart.space.names.angles, chart.hamiltonian._core
+    for j in set(chart.present(chart.angles)) - set(chart.present(symbols_of(chart.hamiltonian.actions))):
+        if chart.kind != Kind.AVERAGING:
+            action = chart.hamiltonian.actions[j]
+            notes.append(
+                f"{action} does not occur in H, so the angle {names[j]} stands still. If it is the time, add the term "
+                f"+ {action}."
+            )
+    if not any(chart.field.expression(omega).free_symbols for omega in chart.frequencies):
+        frequencies = np.array([float(chart.field.enclose(omega).real) for omega in chart.frequencies])
+        for vector in options.resonances:
+            if (detuning := abs(frequencies @ vector)) > 0.5 * np.abs(
+                frequencies * vector
+            ).max() > 0 and np.count_nonzero(vector) > 1:
+                notes.append(
+                    f"the resonance {list(vector)} means {combination(vector, names)}, whose frequency {detuning:.3g} "
+                    f"is not small. Its entries go with {', '.join(names)}, in this order."
+                )
+    if (
+        options.resonances
+        and not chart.module.integrals
+        and len(options.resonances) < len(names)
+        and not options.center_manifold
+    ):
+        notes.append("`resonances` and the exact resonances together span every harmonic, so no term is removed.")
+    if chart.kind == Kind.ACTIONS and chart.fourier_step and run.step:
+        sizes = {sum(map(abs, k)): k for k in harmonics_in(expr, chart.angles) if any(k) and k in chart.module}
+        if sizes and (order := 1 + min(sizes) // chart.fourier_step) > run.step:
+            notes.append(
+                f"the resonant harmonic {list(sizes[min(sizes)])} of H has order {order}, so it is not in the normal "
+                f"form yet. Take more steps, or give fourier_step = {min(sizes) + 1} to count it as order 1."
+            )
+    return notes
+
+
 def warnings_of(run: Run) -> list[str]:
-    notes = []
+    notes = resonance_warnings(run)
     if small := sorted(run.divisors.small.items(), key=lambda item: (sum(map(abs, item[0])), item[1])):
         harmonic, size = small[0]
         others = f", and {len(small) - 1} more are small" if len(small) > 1 else ""
@@ -82,7 +122,7 @@ def warnings_of(run: Run) -> list[str]:
             f"the harmonic {list(harmonic)} has the very small divisor {size:.3g}{others}. To keep it in the normal "
             f"form, give resonances = [{list(harmonic)}]."
         )
-    if run.chart.options.steps is None and run.optimal_step is None:
+    if run.chart.options.steps is None and run.optimal_step is None and run.remainder_norms.get(run.step):
         notes.append(f"the minimum has not been reached: the remainder still falls at step {run.step}. Raise `order`.")
     if sum_converges(run.order_norms.get(run.step, {})) is False:
         notes.append(

@@ -119,14 +119,17 @@ def normal_form_document(run: Run, display: str, digits: int) -> str:
         problem_statement(chart, digits),
         f"After {run.step} steps of composed Lie series, the normal form of $h$ is\n{display}",
     ]
-    conditions = [(tex.expression(expr), r"\neq", tex.digits_of(0)) for expr in sorted(run.divisors.symbolic, key=str)]
+    conditions = [[*tex.expression(expr), Box(r"\neq 0", 1.9)] for expr in sorted(run.divisors.symbolic, key=str)]
     conditions += [
-        (tex.expression(expr), ">", tex.digits_of(0)) for expr in (chart.field.assumptions if chart.field.exact else ())
+        [*tex.expression(expr), Box("> 0", 1.9)] for expr in (chart.field.assumptions if chart.field.exact else ())
     ]
     if conditions:
+        spaced = [
+            [*condition[:-1], Box(condition[-1].tex + r",\quad", 3.4)] for condition in conditions[:-1]
+        ] + conditions[-1:]
         parts.append(
             f"It takes {'the symbols to be positive, and ' * bool(chart.hamiltonian.symbols)}these conditions to "
-            f"hold:\n" + _rows(conditions)
+            f"hold:\n" + _rows([([], "", [box for condition in spaced for box in tex.together(condition)])])
         )
     if (norm := run.remainder_norms.get(run.step)) is not None and norm < float("inf"):
         parts.append(

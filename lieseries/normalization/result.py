@@ -144,8 +144,16 @@ class NormalForm:
 
     def frequency_map(self, *, sympy: bool = False) -> list[Any]:
         """Return ∂Z̄/∂I for each action, where Z̄ is Z averaged over the angles."""
-        mean = self._where(lambda exponents: ~self._chart.space.harmonics(exponents).any(axis=1)).expr
-        return [_converted(mean.diff(action), sympy) for action in symbols_of(self.actions)]
+        mean = self._where(lambda exponents: ~self._chart.space.harmonics(exponents).any(axis=1))
+        count = len(self._chart.angles)
+        rates = [
+            self._series({s: piece.action_derivative(j) for s, piece in mean._pieces.items()}).expr
+            for j in range(count)
+        ]
+        return [
+            _converted(rate, sympy)
+            for rate in rates + [mean.expr.diff(action) for action in symbols_of(self.actions[count:])]
+        ]
 
     def series(self, function: Any, order: int | None = None) -> Series:
         """Return a function of the original variables, expanded in those of h. No step is applied to it."""

@@ -99,10 +99,15 @@ class Divisors:
                 self._inverses[harmonic] = 1 / divisor
             if self.field.exact and self.field.expression(divisor).free_symbols:
                 factors = self.field.factor_expressions(divisor.parts[0])
-                self.symbolic |= {factor for factor in factors if factor.free_symbols}
+                self.symbolic |= {
+                    factor for factor in factors if factor.free_symbols and not self._is_positive_sum(factor)
+                }
             else:
                 self._note_small(np.array([harmonic]), np.array([upper(abs(self.field.enclose(divisor)))]))
         return self._inverses[harmonic]
+
+    def _is_positive_sum(self, factor: Any) -> bool:
+        return bool(factor.is_Add and self.field.evident_sign(self.field.number(factor).parts[0]))
 
     @functools.cached_property
     def _limbs(self) -> tuple[np.ndarray, np.ndarray]:

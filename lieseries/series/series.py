@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
+import symengine as se
+
 from lieseries.series.functions import SeriesFunction
 from lieseries.series.lie import apply_lie_series
 from lieseries.series.real_form import Term, expression_of, terms_of
@@ -97,6 +99,11 @@ class Series:
     def _total(self) -> Piece:
         return self._ring.sum(list(self._pieces.values()))
 
+    def _expression(self, variables: str) -> Expr:
+        # Symbolic coefficients read better order by order than over one denominator.
+        pieces = list(self._pieces.values()) if self._ring.symbols or self._ring.actions else [self._total]
+        return se.Add(*[expression_of(piece, variables) for piece in pieces])
+
     def terms(self) -> list[Term]:
         """Return the terms in actions and angles, with all orders summed."""
         return terms_of(self._total)
@@ -104,16 +111,16 @@ class Series:
     @functools.cached_property
     def expr(self) -> Expr:
         """The series as a symengine expression in actions and angles. Of a ball, it holds the midpoint."""
-        return expression_of(self._total, "actions")
+        return self._expression("actions")
 
     @functools.cached_property
     def cartesian(self) -> Expr:
         """The same with the modes of an equilibrium in q and p."""
-        return expression_of(self._total, "cartesian")
+        return self._expression("cartesian")
 
     def sympy(self, variables: str = "actions") -> Any:
         """Return `expr`, or with variables="cartesian" `cartesian`, as a sympy expression."""
-        return expression_of(self._total, variables)._sympy_()
+        return self._expression(variables)._sympy_()
 
     def norm(self, radius: float) -> float:
         """Return Σ |coefficient| × sup |monomial| on the domain of that radius, summed over the known orders."""

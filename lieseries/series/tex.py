@@ -19,7 +19,12 @@ _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
     "omega varepsilon vartheta varphi Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 )
-_LETTERS = {name: name for name in _GREEK.split()} | {"eps": "varepsilon", "lamda": "lambda", "Lamda": "Lambda"}
+_LETTERS = {name: name for name in _GREEK.split()} | {
+    "eps": "varepsilon",
+    "epsilon": "varepsilon",
+    "lamda": "lambda",
+    "Lamda": "Lambda",
+}
 _ESCAPES = {character: "\\" + character for character in "_%$&#{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",

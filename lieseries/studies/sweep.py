@@ -15,6 +15,7 @@ import numpy as np
 
 from lieseries.dynamics.statistics import power_law
 from lieseries.expansion.hamiltonian import Hamiltonian
+from lieseries.expansion.names import declared_as
 from lieseries.expansion.options import OPTION_KEYS, read_options, whole_number
 from lieseries.normalization.normalizer import normalize
 from lieseries.normalization.result import NormalForm
@@ -104,7 +105,7 @@ def _tasks(
         or any(isinstance(v, str) or not isinstance(v, Iterable) for v in vary.values())
     ):
         raise InputError('`vary` must map a parameter or an option to a list of values, as in {"eps": [0.02, 0.01]}.')
-    lists = {str(name): list(values) for name, values in vary.items()}
+    lists = {declared_as(str(name), [*hamiltonian._names, *OPTION_KEYS]): list(values) for name, values in vary.items()}
     if len({len(values) for values in lists.values()}) > 1 or not all(lists.values()):
         raise InputError(
             "the lists in `vary` change together, so they must have the same length, and at least one value."
