@@ -15,7 +15,7 @@ nf = ls.normalize(H, center=[0.4, 0.2, 1], steps="optimal", order=14, fourier_st
 print(f"The remainder is least at step {nf.optimal_step}: about {nf.remainder_norms[nf.optimal_step]:.3e}.")
 ls.plot(nf, "remainder.png")
 
-run = ls.diffusion(nf, orbits=64, time=5e5, samples=25)
+run = ls.diffusion(nf, orbits=160, time=5e5, samples=15)
 for name, found in run.diffusion.items():
     print(f"D({name}) = {found['value']:.1e} +/- {found['error']:.1e}")
 ls.plot(run, "diffusion.png")

@@ -12,7 +12,7 @@ nf = ls.normalize(H, degree=10, coefficients="exact")
 
 # The formal integral I1 + I2 starts like H, so their difference is what tells orbits of one energy apart.
 integral = nf.integrals()[1, 1] - nf.series(H.expr)
-print(nf.in_original(integral[:2]))
+print(nf.in_original(integral[:3]))
 
 q2, p2 = np.meshgrid(np.linspace(-0.35, 0.35, 300), np.linspace(-0.3, 0.3, 300))
 squared = 2 * ENERGY - p2**2 - q2**2 + 2 * q2**3 / 3

@@ -285,13 +285,9 @@ def test_a_double_ball_holds_its_input(value):
 
 
 def test_sampled_coefficients_hold_their_aliases():
-    """The coefficients of the Poisson kernel are r^|k|.
-
-    With few bits asked for, its aliases are larger than rounding.
-    """
+    """The coefficients of this Poisson kernel are 2^−|k|. At some precisions its aliases are larger than rounding."""
     angle = se.Symbol("t")
-    for n in range(900, 990, 6):
-        r = se.Rational(n, 1000)
-        kernel, exact_decay = (1 - r**2) / (1 - 2 * r * se.cos(angle) + r**2), (1.0, -0.999 * math.log(n / 1000))
-        for k, ball in enumerate(sampled_coefficients(kernel, [angle], {}, 3, 8, exact_decay)):
-            assert ball.real.contains(fmpq(n, 1000) ** k)
+    for bits in range(90, 115):
+        for k, ball in enumerate(sampled_coefficients(3 / (5 - 4 * se.cos(angle)), [angle], {}, 3, bits, (1.0, 0.693))):
+            with precision(500):
+                assert ball.real.contains(fmpq(1, 2**k))

@@ -45,7 +45,7 @@ def test_l4_is_exact_in_nested_roots():
         for ring in ("exact", "float")
     )
     assert_close(floats, exact)
-    # Deprit and Deprit-Bartholomé's coefficient of I₁².
+    # The classical closed form of the coefficient of I₁², in the squared frequencies.
     first, second = (omega**2 for omega in floats.frequencies)
     expected = second * (81 - 696 * first + 124 * first**2) / (144 * (1 - 2 * first) ** 2 * (1 - 5 * first))
     assert coefficient(floats, [2, 0]) == pytest.approx(expected, rel=1e-12)

@@ -31,6 +31,7 @@ from lieseries.system.tasks import workers_of
 
 Array = np.ndarray
 _TRACK_POINTS = 2000
+_TRACKED_ORBITS = 16  # are sampled that finely, and the one that drifts most is kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Diffusion(Record):
     old_values: Array  # the same functions of the untransformed variables
     diffusion: dict[str, dict[str, float]]  # by quantity: value, error, exponent and exponent_error
     old_diffusion: dict[str, dict[str, float]]
-    track: Array  # rows (t, φ_R1, J_R1, J_R2, E_Z) of the first orbit; nan for a variable that the problem lacks
+    track: Array  # rows (t, φ_R1, J_R1, J_R2, E_Z) of one orbit; nan for a variable that the problem lacks
     initial_points: Array
     remainder_norm: float | None
     energy_error: float  # the largest |H(t) − H(0)|
@@ -130,6 +131,61 @@ def _track(frame: ResonantFrame, times: Array, points: Array) -> Array:
     return np.column_stack([times, frame.angles(points)[:, 0], actions[:, :2], frame.energy(points)])
 
 
+def _run_ensemble(
+    description: str,
+    start: Array,
+    tracked: Array,
+    legs: tuple[float, int, int],
+    samples: int,
+    store: Checkpoint,
+    cluster: Any,
+    progress: bool,
+) -> tuple[Array, Array]:
+    """Return all orbits at each sample, and the tracked ones at each stop."""
+
+    def decode(state: Any) -> tuple[list[Array], list[Array]]:
+        return list(state["history"].reshape(-1, *start.shape)), list(
+            state["tracks"].reshape(-1, *start[tracked].shape)
+        )
+
+    history, tracks = store.restore(decode) or ([start], [start[tracked]])
+    group = len(start) if cluster is None else LANES
+    with workers_of(cluster) as workers, progress_bar(progress, "integrating") as report:
+        while len(history) <= samples:
+            tasks = {
+                first: (description, history[-1][first : first + group], *legs) for first in range(0, len(start), group)
+            }
+            paths = dict(workers.run(_leg, tasks))
+            path = np.concatenate([paths[first] for first in tasks], axis=1)
+            history.append(path[-1].copy())
+            tracks.extend(path[:, tracked])
+            store.save(lambda: {"history": np.array(history), "tracks": np.array(tracks)}, force=len(history) > samples)
+            report((len(history) - 1) / samples)
+    return np.array(history), np.array(tracks)
+
+
+def _doubts(frame: ResonantFrame, normal: Array, kept: Array, energy_error: float) -> list[str]:
+    """Return what speaks against the ensemble itself. `energy_error` is in the units of h."""
+    notes, points, radius = [], normal[:, kept], frame.nf.radius
+    if not kept.all():
+        notes.append(
+            f"{(~kept).sum()} of {len(kept)} orbits escaped from the domain of the transformation, and are left out."
+        )
+    if (
+        radius
+        and (outside := (frame.nf._point_map().radii(points.reshape(-1, points.shape[2])) > 2 * radius).mean()) > 0.02
+    ):
+        notes.append(
+            f"{outside:.0%} of the samples lie past twice the radius, where the remainder is larger: take a shorter "
+            f"time."
+        )
+    if energy_error > 0.1 * np.sqrt(
+        sum(statistics.variances(part(points))[-1] for part in (frame.fast_energy, frame.energy))
+    ):
+        notes.append("the integrator's energy error is not small beside the drift: take a shorter step.")
+    return notes
+
+
 def diffusion(
     nf: NormalForm,
     *,
@@ -158,7 +214,9 @@ def diffusion(
     geometry = Resonances(nf)
     frame, mapping, description = geometry._frame, nf._point_map(), describe(nf.hamiltonian)
     orbits = whole_number(orbits if points is None else np.size(points) // (2 * frame.size), "orbits", 2, 10**7)
-    require_memory(1000.0 * orbits * samples, "this ensemble", "Take fewer `orbits` or `samples`.")
+    require_memory(
+        1000.0 * orbits * (samples + _TRACK_POINTS / samples), "this ensemble", "Take fewer `orbits` or `samples`."
+    )
     start = (
         initial_points(geometry, orbits, seed)
         if points is None
@@ -183,29 +241,10 @@ def diffusion(
         "start": hashlib.sha256(start.round(10).tobytes()).hexdigest(),
     }
     store = Checkpoint(checkpoint, lambda: {"task": "diffusion", **nf._description(), **settings})
-    history, first_orbit = store.restore(
-        lambda state: (
-            list(state["history"].reshape(-1, *start.shape)),
-            list(state["first_orbit"].reshape(-1, start.shape[1])),
-        )
-    ) or ([start], [start[0]])
-    group = orbits if cluster is None else LANES
-    with workers_of(cluster) as workers, progress_bar(progress, "integrating") as report:
-        while len(history) <= samples:
-            tasks = {
-                first: (description, history[-1][first : first + group], step, steps, stops)
-                for first in range(0, orbits, group)
-            }
-            legs = dict(workers.run(_leg, tasks))
-            history.append(np.concatenate([legs[first][-1] for first in tasks]))
-            first_orbit.extend(legs[0][:, 0])
-            store.save(
-                lambda: {"history": np.array(history), "first_orbit": np.array(first_orbit)},
-                force=len(history) > samples,
-            )
-            report((len(history) - 1) / samples)
+    tracked = np.unique(np.linspace(0, orbits - 1, _TRACKED_ORBITS).astype(int))
+    states, tracks = _run_ensemble(description, start, tracked, (step, steps, stops), samples, store, cluster, progress)
 
-    states, times = np.array(history), np.linspace(0, time, samples + 1)
+    times = np.linspace(0, time, samples + 1)
     rows, tolerance = states.reshape(-1, states.shape[2]), min(max(1e-6 * (remainder or 0), 1e-14), 1e-10)
     normal = mapping.to_normal(rows, tolerance).reshape(states.shape)
     kept = np.isfinite(normal).all(axis=(0, 2))
@@ -223,25 +262,11 @@ def diffusion(
     energy_error = largest_error(energies - energies[0])
 
     notes = [note for name in names[:2] if (note := statistics.doubt(name, estimates[name]))]
-    if not kept.all():
-        notes.append(
-            f"{orbits - kept.sum()} of {orbits} orbits escaped from the domain of the transformation, and are left out."
-        )
-    if (
-        nf.radius
-        and (outside := (mapping.radii(normal[:, kept].reshape(-1, rows.shape[1])) > 2 * nf.radius).mean()) > 0.02
-    ):
-        notes.append(
-            f"{outside:.0%} of the samples lie past twice the radius, where the remainder is larger: take a shorter "
-            f"time."
-        )
-    if energy_error / action_scale > 0.1 * np.sqrt(
-        statistics.variances(frame.fast_energy(normal[:, kept]))[-1] + statistics.variances(values[0])[-1]
-    ):
-        notes.append("the integrator's energy error is not small beside the drift: take a shorter step.")
+    notes += _doubts(frame, normal, kept, energy_error / action_scale)
     for note in notes:
         warnings.warn(note, LieSeriesWarning, stacklevel=2)
-    track = _track(frame, np.linspace(0, time, len(first_orbit)), mapping.to_normal(np.array(first_orbit), tolerance))
+    shown = tracks[:, np.argmax(np.nan_to_num(np.ptp(frame.energy(normal[:, tracked]), axis=0)))]
+    track = _track(frame, np.linspace(0, time, len(shown)), mapping.to_normal(shown, tolerance))
     return Diffusion(
         names,
         times,

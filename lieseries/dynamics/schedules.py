@@ -15,7 +15,7 @@ from flint import fmpq, fmpq_mat
 Array = np.ndarray
 _CORRECTOR_KICKS = 7
 
-# ABA(10,6,4) of Blanes, Casas, Farrés, Laskar, Makazaga and Murua (2013), as REBOUND tabulates it.
+# ABA(10,6,4) of Blanes et al. (2013), as REBOUND tabulates it.
 _DRIFTS = (
     0.03809449742241219546,
     0.14529871611691374929,
@@ -71,6 +71,6 @@ def _corrector() -> Array:
 def quadratic_schedule(size: float) -> Schedule:
     """For a quadratic A: one modified kick a step, between correctors. The error is O(εh¹⁶ + ε²h⁴).
 
-    This is the kernel method of Wisdom, Holman and Touma (1996).
+    REBOUND's WHFast has a method of this kind.
     """
     return _schedule(_corrector(), np.array([[1, 1, -1 / 24]]), size)

@@ -9,6 +9,7 @@ import symengine as se
 
 from lieseries.expansion.chart import Chart, Kind
 from lieseries.expansion.hamiltonian import Interval
+from lieseries.expansion.names import spelling
 from lieseries.normalization.run import Run
 from lieseries.series import tex
 from lieseries.series.space import Pair
@@ -98,7 +99,8 @@ def problem_statement(chart: Chart, digits: int) -> str:
         ([Box(f"k^{{({index + 1})}}", 1.8)], "=", tex.listed([tex.expression(se.Integer(k)) for k in vector]))
         for index, vector in enumerate(chart.module.basis)
     ]
-    frequencies = [(tex.symbol("omega"), "=", _numbers(chart, chart.frequencies, digits))]
+    letter = "Omega" if "omega" in map(spelling, given._names) else "omega"
+    frequencies = [(tex.symbol(letter), "=", _numbers(chart, chart.frequencies, digits))]
     parts.append(
         f"The frequencies{', and a basis of the resonances,' * bool(resonances)} are\n"
         + _rows(frequencies + resonances)
