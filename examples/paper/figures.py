@@ -198,6 +198,10 @@ def double_law(folder, runs):
 def simple_law(folder, runs):
     figure, ((left, right),) = panels(1, 2, 5, 4)
     remainder_curves(left, runs)
-    law = diffusion_law(right, [run for run in runs if "diffusion" in run], "J_F")
+    growing = [run for run in runs if run["diffusion"]["J_F"]["exponent"] >= 0.25]  # Below that it is noise.
+    law = diffusion_law(right, growing, "J_F")
+    for run in (run for run in runs if run not in growing):
+        found = run["diffusion"]["J_F"]
+        right.loglog(run["optimal_remainder"], max(found["value"], 0) + 2 * found["error"], "v", color="gray")
     save(figure, folder, "simple_resonance")
     return law

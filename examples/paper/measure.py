@@ -16,10 +16,11 @@ FULL = [
 QUICK = [(0.02, 12, 3e5), (0.015, 13, 1e6), (0.012, 14, 1e6), (0.01, 15, 1e6)]
 PAST_THE_PAPER = [(0.002, 28), (0.001, 38)]
 SIMPLE = [
-    (0.007, 11, 1e6), (0.004, 11, 3e6), (0.002, 12, 1e7), (0.001, 12, 3e7), (0.0007, 13, 3e7), (0.0005, 13, 1e8),
-    (0.0003, 14, 1e8), (0.0002, 15, 1e8), (0.0001, 16, 1e8),
+    (0.012, 10, 3e5), (0.01, 10, 1e6), (0.007, 11, 1e6), (0.005, 11, 3e6), (0.004, 11, 3e6), (0.003, 11, 1e7),
+    (0.002, 12, 1e7), (0.0015, 12, 6e7), (0.001, 12, 2e8), (0.0007, 13, 3e7), (0.0005, 13, 1e8), (0.0003, 14, 1e8),
+    (0.0002, 15, 1e8),
 ]  # fmt: skip
-SIMPLE_QUICK = [(0.007, 10, 3e5), (0.005, 10, 3e5), (0.003, 11, 1e6), (0.002, 11, 1e6)]
+SIMPLE_QUICK = SIMPLE[:5]
 PROOF_ORDERS = (19, 24)  # the least and the most explicit orders; a proof costs three times the floats' run
 
 
@@ -43,20 +44,21 @@ def _sweep(name, vary, checkpoint, **keywords):
     return {"runs": result.runs, "laws": result.laws, "seconds": result.seconds, "peak_bytes": peak}
 
 
-def _with_ensembles(folder, name, rows, orbits):
+def _with_ensembles(folder, label, name, rows, orbits):
     vary = dict(zip(("eps", "order", "time"), zip(*rows, strict=True), strict=True))
     ensemble = {"orbits": orbits, "samples": 20}
-    return cached(folder, name, lambda checkpoint: _sweep(f"arnold_{name}", vary, checkpoint, diffusion=ensemble))
+    return cached(folder, label, lambda checkpoint: _sweep(name, vary, checkpoint, diffusion=ensemble))
 
 
 def double_resonance(folder, quick):
     """The optimal remainder and D at the paper's values of eps."""
-    return _with_ensembles(folder, "double", QUICK if quick else FULL, 48 if quick else 192)
+    return _with_ensembles(folder, "double", "arnold_double", QUICK if quick else FULL, 48 if quick else 192)
 
 
 def simple_resonance(folder, quick):
     """The optimal remainder, and D along the chaotic layer, as far down in eps as orbits can follow."""
-    return _with_ensembles(folder, "simple", SIMPLE_QUICK if quick else SIMPLE, 48 if quick else 96)
+    rows = SIMPLE_QUICK if quick else SIMPLE
+    return [_with_ensembles(folder, f"simple_{row[0]}", "arnold_simple", [row], 96)["runs"][0] for row in rows]
 
 
 def bounds(folder, runs, quick=False):

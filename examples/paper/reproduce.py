@@ -45,7 +45,7 @@ def main():
     print("exponent of r_opt: {:.3f} ± {:.3f}".format(*figures.remainders(folder, runs)))
     print("D against the optimal remainder:", figures.double_law(folder, measured))
     print("slope of the transformation's harmonics:", figures.fourier_decay(folder, quick))
-    print("simple resonance:", figures.simple_law(folder, measure.simple_resonance(folder, quick)["runs"]))
+    print("simple resonance:", figures.simple_law(folder, measure.simple_resonance(folder, quick)))
     figures.fli_maps(folder, quick)
     nf = figures.normal_form(0.008)
     print(f"critical energy at eps = 0.008: {ls.resonances(nf).critical_energy:.4f}")
