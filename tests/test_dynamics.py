@@ -130,7 +130,7 @@ def test_the_fli_marks_a_separatrix(variables):
 
 
 def test_the_fli_of_a_saddle_is_its_rate():
-    nf = ls.normalize(action_angle("I1^2/2 + eps*cos(phi1)", 1, 0.25), center=[0], steps=1)
+    nf = ls.normalize(action_angle("I1^2/2 + eps*cos(phi1)", 1, 0.25), center=[0], steps=1, fourier_step=2)
     short, long = (ls.fli_map(nf, grid=3, time=time, step=0.05).fli[1, 1] for time in (100, 3000))
     assert long - short == pytest.approx(2900 * 0.5 / np.log(10), rel=1e-6)
 

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 from measure import cached
 
 import lieseries as ls
@@ -42,7 +43,8 @@ def fourier_decay(folder, quick):
     for steps, norms in cached(folder, "fourier_decay", compute).items():
         axes.semilogy(range(1, len(norms)), norms[1:], ".", label=f"$r$ = {steps}")
         tail = np.arange(3 * int(steps) + 2, len(norms) - 6)
-        slopes[steps] = np.polyfit(tail, np.log(norms)[tail], 1)[0] if len(tail) > 2 else None
+        if len(tail) > 2:
+            slopes[steps] = round(float(np.polyfit(tail, np.log(norms)[tail], 1)[0]), 2)
     axes.semilogy([25, 45], 10 * np.exp(-0.8 * np.array([10, 30])), "k", label="slope $-0.8$")
     axes.set(xlabel="$|k|$", ylabel="$G_{|k|}$", ylim=(1e-20, 1))
     axes.legend()
@@ -73,13 +75,17 @@ def remainders(folder, runs):
     right.loglog(eps, steps, "o")
     right.loglog(eps, 10**intercept * eps**exponent, label=f"exponent {exponent:.3f} ± {error:.3f}")
     right.set(xlabel=r"$\varepsilon$", ylabel="optimal step")
+    right.minorticks_off()
+    for axis, ticks in ((right.xaxis, (0.001, 0.002, 0.005, 0.01, 0.02)), (right.yaxis, (8, 10, 15, 20, 30))):
+        axis.set_ticks(ticks, map(str, ticks))
     right.legend()
     save(figure, folder, "remainders")
     return exponent, error
 
 
 def draw_map(figure, axes, result):
-    image = axes.pcolormesh(result.x, result.y, result.fli, vmin=2, vmax=4, cmap="inferno")
+    regular = np.log10(result.time)  # On a torus, tangent vectors grow like t.
+    image = axes.pcolormesh(result.x, result.y, result.fli, vmin=regular - 1, vmax=regular + 1, cmap="inferno")
     figure.colorbar(image, label="FLI", shrink=0.8)
     axes.set_aspect("equal")
 
@@ -133,23 +139,48 @@ def one_orbit(folder, nf, quick):
     left.scatter(times, energy, c=times, s=3)
     left.set(xlabel="$t$", ylabel="$E_Z$")
     middle.scatter(first, second, c=times, s=3)
+    for level in (0.0306, 0.029):
+        middle.plot(*geometry.ellipse(level).T, "k", linewidth=0.5)
     middle.set(xlabel="$J_{R1}$", ylabel="$J_{R2}$", aspect="equal")
     right.scatter(angle, first, 1000 * np.array(energy), c=times, s=2)
     right.set(xlabel=r"$\phi_{R1}$", ylabel="$J_{R1}$", zlabel="1000 $E_Z$")
+    right.locator_params(nbins=4)
     right.set_box_aspect(None, zoom=0.88)
     save(figure, folder, "orbit")
 
 
+def spreading(folder, quick):
+    """One chaotic orbit from the circle of RADIUS at three values of eps, in the new actions, over the same time."""
+
+    def follow(eps):
+        nf = normal_form(eps, steps=8, order=8)
+        turns = np.linspace(0, np.pi, 64, endpoint=False)
+        starts = np.zeros((len(turns), 6))
+        starts[:, :2] = (0.4, 0.2) + RADIUS * eps**0.5 * np.column_stack([np.cos(turns), np.sin(turns)])
+        growth = np.linalg.norm(ls.integrate(nf.hamiltonian, starts, 1e4, tangents=np.ones(6)).tangents[-1], axis=1)
+        run = ls.integrate(nf.hamiltonian, starts[np.argmax(growth)], 2e6 if quick else 1e8, step=0.3, samples=1000)
+        return nf.to_normal(run.points)[:, :2].round(3).tolist()
+
+    orbits = cached(folder, "spreading", lambda _: {eps: follow(eps) for eps in (0.004, 0.007, 0.01)})
+    figure, (row,) = panels(1, 3, 4.4, 4.2)
+    for axes, (eps, points) in zip(row, orbits.items(), strict=True):
+        axes.scatter(*np.array(points).T, c=range(len(points)), s=3)
+        axes.set(xlabel="$J_1$", ylabel="$J_2$", title=rf"$\varepsilon$ = {eps}", aspect="equal")
+        axes.set(xlim=(-0.5, 0.5), ylim=(-0.5, 0.5))
+    save(figure, folder, "spreading")
+
+
 def drift_and_variance(folder, nf, quick):
-    """Two orbits and the ensemble's variance, in the new variables and in the old ones."""
+    """The two orbits that drift most, and the ensemble's variance, in the new variables and in the old ones."""
 
     def compute(checkpoint):
         run = ls.diffusion(
             nf, orbits=48 if quick else 96, time=2e6 if quick else 3e7, samples=60, checkpoint=checkpoint
         )
+        farthest = np.argsort(-np.ptp(run.values[0], axis=0))[:2]
         return {
             "times": run.times.tolist(),
-            "orbits": [values[:, :, [5, 30]].round(9).tolist() for values in (run.values, run.old_values)],
+            "orbits": [values[:, :, farthest].round(9).tolist() for values in (run.values, run.old_values)],
             "variances": [run.variances("J_F", old).tolist() for old in (False, True)],
         }
 
@@ -184,13 +215,14 @@ def diffusion_law(axes, runs, quantity, paper=None):
     if paper:
         axes.loglog(remainder, 10 ** paper[0] * remainder ** paper[1], ":", color=color, label=f"the paper: {paper[1]}")
     axes.set(xlabel=r"$\|R_{opt}\|$", ylabel="$D$")
+    axes.xaxis.set_minor_formatter(NullFormatter())
     axes.legend(title="exponent")
-    return {"exponent": exponent, "error": spread, "intercept": intercept, "points": len(value)}
+    return f"log D({quantity}) = {intercept:.1f} + ({exponent:.2f} ± {spread:.2f}) log R, from {len(value)} points"
 
 
 def double_law(folder, runs):
     figure, ((axes,),) = panels(1, 1, 5.5, 4.4)
-    laws = {name: diffusion_law(axes, runs, name, paper) for name, paper in (("E_Z", (-5, 2.3)), ("J_F", (-7.1, 2.2)))}
+    laws = [diffusion_law(axes, runs, name, paper) for name, paper in (("E_Z", (-5, 2.3)), ("J_F", (-7.1, 2.2)))]
     save(figure, folder, "diffusion_law")
     return laws
 
@@ -198,6 +230,7 @@ def double_law(folder, runs):
 def simple_law(folder, runs):
     figure, ((left, right),) = panels(1, 2, 5, 4)
     remainder_curves(left, runs)
+    runs = [run for run in runs if "diffusion" in run]
     growing = [run for run in runs if run["diffusion"]["J_F"]["exponent"] >= 0.25]  # Below that it is noise.
     law = diffusion_law(right, growing, "J_F")
     for run in (run for run in runs if run not in growing):

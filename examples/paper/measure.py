@@ -17,9 +17,9 @@ QUICK = [(0.02, 12, 3e5), (0.015, 13, 1e6), (0.012, 14, 1e6), (0.01, 15, 1e6)]
 PAST_THE_PAPER = [(0.002, 28), (0.001, 38)]
 SIMPLE = [
     (0.012, 10, 3e5), (0.01, 10, 1e6), (0.007, 11, 1e6), (0.005, 11, 3e6), (0.004, 11, 3e6), (0.003, 11, 1e7),
-    (0.002, 12, 1e7), (0.0015, 12, 6e7), (0.001, 12, 2e8), (0.0007, 13, 3e7), (0.0005, 13, 1e8), (0.0003, 14, 1e8),
-    (0.0002, 15, 1e8),
+    (0.002, 12, 3e7), (0.0015, 12, 1e8), (0.001, 12, 3e8), (0.0007, 13, 4e8),
 ]  # fmt: skip
+SIMPLE_WITHOUT_ORBITS = {"eps": [0.0005, 0.0003, 0.0002, 0.0001], "order": [13, 14, 15, 17]}
 SIMPLE_QUICK = SIMPLE[:5]
 PROOF_ORDERS = (19, 24)  # the least and the most explicit orders; a proof costs three times the floats' run
 
@@ -58,7 +58,11 @@ def double_resonance(folder, quick):
 def simple_resonance(folder, quick):
     """The optimal remainder, and D along the chaotic layer, as far down in eps as orbits can follow."""
     rows = SIMPLE_QUICK if quick else SIMPLE
-    return [_with_ensembles(folder, f"simple_{row[0]}", "arnold_simple", [row], 96)["runs"][0] for row in rows]
+    runs = [_with_ensembles(folder, f"simple_{row[0]}", "arnold_simple", [row], 96)["runs"][0] for row in rows]
+    if quick:
+        return runs
+    rest = cached(folder, "simple_small", lambda checkpoint: _sweep("arnold_simple", SIMPLE_WITHOUT_ORBITS, checkpoint))
+    return runs + rest["runs"]
 
 
 def bounds(folder, runs, quick=False):

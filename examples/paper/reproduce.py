@@ -43,7 +43,7 @@ def main():
     runs = measured + ([] if quick else [result["runs"][0] for result in measure.past_the_paper(folder)])
     print_table(runs, measure.bounds(folder, runs, quick))
     print("exponent of r_opt: {:.3f} ± {:.3f}".format(*figures.remainders(folder, runs)))
-    print("D against the optimal remainder:", figures.double_law(folder, measured))
+    print(*figures.double_law(folder, measured), sep="\n")
     print("slope of the transformation's harmonics:", figures.fourier_decay(folder, quick))
     print("simple resonance:", figures.simple_law(folder, measure.simple_resonance(folder, quick)))
     figures.fli_maps(folder, quick)
@@ -52,6 +52,7 @@ def main():
     figures.sections(folder, nf, quick)
     figures.drift_and_variance(folder, nf, quick)
     figures.one_orbit(folder, nf, quick)
+    figures.spreading(folder, quick)
 
 
 if __name__ == "__main__":
