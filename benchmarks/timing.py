@@ -23,7 +23,7 @@ def command(*words, repeats=3, **environment):
         process = subprocess.Popen(
             [sys.executable, "-m", "lieseries", *map(str, words)],
             stdout=subprocess.DEVNULL,
-            env=os.environ | environment,
+            env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,  # An installed package has its bytecode.
         )
         _, status, usage = os.wait4(process.pid, 0)
         if status:

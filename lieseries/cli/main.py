@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import json
 import os
 import re
@@ -196,3 +197,12 @@ def main(words: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or else Python complains as it exits.
         return 141
     return 0
+
+
+def program() -> int:
+    """Run `main` in a process of its own, where the interpreter's settings are ours to choose."""
+    sys.setswitchinterval(2e-4)  # A thread that leaves a kernel needs the GIL only to enter the next one.
+    gc.set_threshold(20_000)  # numba's many lasting objects make each sweep slow, and the last one most of all.
+    status = main()
+    gc.freeze()
+    return status

@@ -24,7 +24,7 @@ from lieseries.system.machine import thread_count
 _DIRECT_PAIRS = 100_000
 _PAIRS_PER_LATTICE_POINT = 60
 # Below these sizes Python takes the time. Above them each bracket uses all threads itself, and needs the memory.
-_SIDE_BY_SIDE = (2_500, 12_000_000)
+_SIDE_BY_SIDE = (2_500, 7_000_000)
 
 
 class DoubleRing(Ring):
@@ -37,6 +37,8 @@ class DoubleRing(Ring):
         self.workspace = Workspace()
 
     def gains_from_threads(self, pieces: Iterable[DoublePiece]) -> bool:
+        if thread_count() == 1:
+            return False
         sizes = (len(piece.values if isinstance(piece, DensePiece) else piece.as_sparse().rows) for piece in pieces)
         return _SIDE_BY_SIDE[0] < max(sizes, default=0) < _SIDE_BY_SIDE[1] / thread_count()
 

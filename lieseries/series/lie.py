@@ -31,7 +31,10 @@ def apply_lie_series(
     horner = _Horner(ring, pieces, generator, first_bracket or {})
     targets = range(order, (horner.lowest if down_to is None else down_to) - 1, -1)
     # An order reads itself and lower ones alone, so several can be under way while the results land in order.
-    totals = in_order(lambda target: horner.nested(target, 1), targets, ring.gains_from_threads(pieces.values()))
+    side_by_side = ring.gains_from_threads(pieces.values())
+    if not side_by_side:
+        ring.release()  # The threads' own buffers would lie idle.
+    totals = in_order(lambda target: horner.nested(target, 1), targets, side_by_side)
     for target, total in zip(targets, totals, strict=True):
         if total:
             pieces[target] = total

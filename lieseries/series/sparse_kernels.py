@@ -1,6 +1,7 @@
 """Compiled sums, products and brackets of lists of terms.
 
-Constants that go to another kernel are written np.int64(1): numba compiles a kernel anew for each literal.
+Constants that go to another kernel are written np.int64(1): numba compiles a kernel anew for each literal. Loops over
+columns stand outside loops over terms, because a short inner loop costs more to enter than to run.
 
 A list is `exponents` (terms, 2n) and `rows` (terms, 4). A row is a rectangle: (re, im, re radius, im radius). With
 `enclose` the radii are proved (docs/proof.md). Without it a radius is the noise level of the last cancellation, and a
@@ -47,15 +48,17 @@ def _new_table(box: int, capacity: int, work: int) -> tuple[Array, int]:
 def _extent(exponents: Array, angles: int) -> tuple[Array, Array, bool]:
     """Return each column's least and greatest entry, and whether all terms have one degree."""
     low, high = np.zeros(exponents.shape[1], np.int64), np.zeros(exponents.shape[1], np.int64)
-    homogeneous, first_degree = True, 0
-    for term in range(len(exponents)):
-        degree = 0
-        for column in range(exponents.shape[1]):
+    degrees = np.zeros(len(exponents), np.int64)
+    for column in range(exponents.shape[1]):
+        least = greatest = 0
+        for term in range(len(exponents)):
             entry = exponents[term, column]
-            low[column], high[column] = min(low[column], entry), max(high[column], entry)
-            degree += entry if column >= angles else 0
-        first_degree = degree if term == 0 else first_degree
-        homogeneous = homogeneous and degree == first_degree
+            least, greatest = min(least, entry), max(greatest, entry)
+            degrees[term] += entry if column >= angles else 0
+        low[column], high[column] = least, greatest
+    homogeneous = True
+    for degree in degrees:
+        homogeneous &= degree == degrees[0]
     return low, high, homogeneous
 
 
@@ -72,19 +75,21 @@ def _strides(low: Array, high: Array, homogeneous: bool) -> tuple[Array, int, in
     return strides, offset, box
 
 
-@inlined
-def _key(exponents: Array, term: int, strides: Array) -> int:
-    key = 0
+@kernel
+def _keys(exponents: Array, strides: Array) -> Array:
+    keys = np.zeros(len(exponents), np.int64)
     for column in range(len(strides)):
-        key += exponents[term, column] * strides[column]
-    return key
+        stride = strides[column]
+        for term in range(len(exponents)):
+            keys[term] += exponents[term, column] * stride
+    return keys
 
 
 @kernel
-def _tidy(exponents: Array, rows: Array, first: int, last: int, enclose: bool, inflation: float) -> tuple[Array, Array]:
-    """Return the terms from `first` to `last` that are not zero, with their radii inflated."""
-    count = 0
-    for term in range(first, last):
+def _tidy(exponents: Array, sources: Array, rows: Array, enclose: bool, inflation: float) -> tuple[Array, Array]:
+    """Return the rows that are not zero, with their radii inflated. Row i has the exponents of term sources[i]."""
+    count = np.uint64(0)
+    for term in range(len(rows)):
         alive = False
         for part in range(2):
             middle, radius = rows[term, part], rows[term, part + 2] * inflation
@@ -96,10 +101,15 @@ def _tidy(exponents: Array, rows: Array, first: int, last: int, enclose: bool, i
                 middle = radius = 0.0
             rows[count, part], rows[count, part + 2] = middle, radius
             alive = alive or middle != 0 or radius != 0
-        for column in range(exponents.shape[1]):
-            exponents[count, column] = exponents[term, column]
-        count += alive
-    return exponents[:count].copy(), rows[:count].copy()
+        sources[count] = sources[term]
+        count += np.uint64(alive)
+    kept, kept_rows = np.empty((np.int64(count), exponents.shape[1]), np.int16), np.empty((np.int64(count), 4))
+    for column in range(exponents.shape[1]):
+        for term in range(len(kept)):
+            kept[term, column] = exponents[np.uint64(sources[term]), column]
+    for term in range(len(kept)):
+        store(kept_rows, 4 * term, load4(rows, 4 * term))
+    return kept, kept_rows
 
 
 @kernel
@@ -108,37 +118,22 @@ def merge(exponents: Array, rows: Array, angles: int, enclose: bool) -> tuple[Ar
     low, high, homogeneous = _extent(exponents, angles)
     strides, offset, box = _strides(low, high, homogeneous)
     table, shift = _new_table(box, len(rows), len(rows))
-    keys, sums = np.empty(len(rows) + 1, np.int64), np.empty((len(rows) + 1, 4))
-    merged = np.empty((len(rows) + 1, exponents.shape[1]), np.int16)
+    term_keys, sums = _keys(exponents, strides), np.empty((len(rows) + 1, 4))
+    keys, sources = np.empty(len(rows) + 1, np.int64), np.empty(len(rows) + 1, np.int64)
     count = np.int64(1)  # Slot 0 marks an empty place.
     for term in range(len(rows)):
-        key = offset + _key(exponents, term, strides)
-        place = _place(key, table, keys, shift)
-        slot = table[place]
+        key = offset + term_keys[term]
+        place = np.uint64(_place(key, table, keys, shift))
+        slot = np.uint64(table[place])
         if slot == 0:
-            table[place], keys[count] = count, key
-            for column in range(exponents.shape[1]):
-                merged[count, column] = exponents[term, column]
+            table[place], keys[count], sources[count] = count, key, term
             store(sums, 4 * count, load4(rows, 4 * term))
             count += 1
         else:
             for part in range(2):
                 sums[slot, part] += rows[term, part]
                 sums[slot, part + 2] += rows[term, part + 2] + UNIT_ROUNDOFF * abs(sums[slot, part])
-    return _tidy(merged, sums, np.int64(1), count, enclose, 1 + 4 * UNIT_ROUNDOFF * (len(rows) + 4))
-
-
-@kernel
-def _conjugates(exponents: Array, kinds: Array) -> Array:
-    size = len(kinds)
-    mirrored = exponents.copy()
-    for term in range(len(exponents)):
-        for j in range(size):
-            if kinds[j] == _ANGLE:
-                mirrored[term, j] = -exponents[term, j]
-            elif kinds[j] == _CENTER:
-                mirrored[term, j], mirrored[term, size + j] = exponents[term, size + j], exponents[term, j]
-    return mirrored
+    return _tidy(exponents, sources[1:count], sums[1:count], enclose, 1 + 4 * UNIT_ROUNDOFF * (len(rows) + 4))
 
 
 @inlined
@@ -172,15 +167,15 @@ def multiply(
     gamma = 1.01 * roundings * UNIT_ROUNDOFF if enclose else NOISE
     carried = 1.0 if enclose else 0.0
 
-    inner_keys, factors = np.empty(len(inner), np.int64), np.empty((len(inner), 2, 4))
-    columns = np.empty((width, len(inner)))
+    outer_keys, inner_keys = _keys(outer, strides), _keys(inner, strides)
+    columns, factors = np.empty((width, len(inner))), np.empty((len(inner), 2, 4))
+    for column in range(width):
+        for b in range(len(inner)):
+            columns[column, b] = inner[b, column]
     for b in range(len(inner)):
-        inner_keys[b] = offset + _key(inner, b, strides)
         re, im = inner_rows[b, 0], inner_rows[b, 1]
         store(factors, 8 * b, pack4(re, im, abs(re) + carried * inner_rows[b, 2], abs(im) + carried * inner_rows[b, 3]))
         store(factors, 8 * b + 4, pack4(-im, re, factors[b, 0, 3], factors[b, 0, 2]))
-        for column in range(width):
-            columns[column, b] = inner[b, column]
 
     work = len(outer) * len(inner) * rounds
     capacity = 4 * len(inner) + 64
@@ -196,7 +191,7 @@ def multiply(
                     table, shift, keys, sums, origins, count, capacity, box, work
                 )
             re, im, re_radius, im_radius = outer_rows[a, 0], outer_rows[a, 1], outer_rows[a, 2], outer_rows[a, 3]
-            scale, base, first, second, constant = half, _key(outer, a, strides), 0.0, 0.0, 1.0
+            scale, base, first, second, constant = half, offset + outer_keys[a], 0.0, 0.0, 1.0
             if sign:
                 first, second, constant = sign * float(outer[a, j]), sign * float(outer[a, size + j]), 0.0
                 base -= strides[size + j] + (strides[j] if kinds[j] != _ANGLE else 0)
@@ -227,14 +222,12 @@ def multiply(
                 weights = pack4(weight, weight, abs(weight), abs(weight))
                 store(sums, 4 * slot, fma(weights, value, load4(sums, 4 * slot)))
 
-    exponents = np.empty((count - 1, width), np.int16)
-    for slot in range(1, count):
-        a, b, j = origins[slot, 0], origins[slot, 1], origins[slot, 2]
-        for column in range(width):
-            exponents[slot - 1, column] = outer[a, column] + inner[b, column]
-        if sign:
-            exponents[slot - 1, size + j] -= 1
-            exponents[slot - 1, j] -= kinds[j] != _ANGLE
+    exponents = np.empty((2 * (count - 1), width), np.int16)
+    for column in range(width):
+        lowered_by = column % size if sign and (column >= size or kinds[column] != _ANGLE) else -1
+        for term in range(count - 1):
+            total = outer[np.uint64(origins[term + 1, 0]), column] + inner[np.uint64(origins[term + 1, 1]), column]
+            exponents[term, column] = total - (origins[term + 1, 2] == lowered_by)
     return _plus_conjugate(exponents, sums, kinds, angles, enclose, 1 + 4 * UNIT_ROUNDOFF * (roundings + 8))
 
 
@@ -259,25 +252,29 @@ def _grown(
 def _plus_conjugate(
     exponents: Array, sums: Array, kinds: Array, angles: int, enclose: bool, inflation: float
 ) -> tuple[Array, Array]:
-    """Return g + conj(g), for the g whose rows start at sums[1]."""
-    count = len(exponents)
-    mirrored = _conjugates(exponents, kinds)
-    both, rows = np.empty((2 * count, exponents.shape[1]), np.int16), np.empty((2 * count, 4))
+    """Return g + conj(g), for the g whose rows start at sums[1] and whose exponents fill the first half."""
+    count, size = len(exponents) // 2, len(kinds)
+    for column in range(2 * size):
+        kind = kinds[column % size]
+        source = np.uint64((column + size) % (2 * size) if kind == _CENTER else column)
+        factor = -1 if kind == _ANGLE and column < size else 1
+        for term in range(count):
+            exponents[np.uint64(count + term), column] = factor * exponents[term, source]
+    rows = np.empty((2 * count, 4))
     for term in range(count):
-        for column in range(exponents.shape[1]):
-            both[term, column], both[count + term, column] = exponents[term, column], mirrored[term, column]
         row = load4(sums, 4 * term + 4) * pack4(1.0, 1.0, inflation, inflation)
         store(rows, 4 * term, row)
         store(rows, 4 * (count + term), row * pack4(1.0, -1.0, 1.0, 1.0))
-    merged: tuple[Array, Array] = merge(both, rows, angles, enclose)
+    merged: tuple[Array, Array] = merge(exponents, rows, angles, enclose)
     return merged
 
 
 @kernel
 def scale(exponents: Array, rows: Array, factors: Array, enclose: bool) -> tuple[Array, Array]:
     """Return the list with each row multiplied by its rectangle in `factors`, or all by the only one."""
-    scaled = np.empty((len(rows), 4))
+    scaled, sources = np.empty((len(rows), 4)), np.empty(len(rows), np.int64)
     for term in range(len(rows)):
+        sources[term] = term
         which = term if len(factors) > 1 else 0
         x, y, x_radius, y_radius = factors[which, 0], factors[which, 1], factors[which, 2], factors[which, 3]
         re, im, re_radius, im_radius = rows[term, 0], rows[term, 1], rows[term, 2], rows[term, 3]
@@ -286,7 +283,5 @@ def scale(exponents: Array, rows: Array, factors: Array, enclose: bool) -> tuple
         scaled[term, 0], scaled[term, 1] = re * x - im * y, re * y + im * x
         scaled[term, 2] = re_radius * abs(x) + im_radius * abs(y) + re_top * x_error + im_top * y_error
         scaled[term, 3] = re_radius * abs(y) + im_radius * abs(x) + re_top * y_error + im_top * x_error
-    tidied: tuple[Array, Array] = _tidy(
-        exponents.copy(), scaled, np.int64(0), len(rows), enclose, 1 + 32 * UNIT_ROUNDOFF
-    )
+    tidied: tuple[Array, Array] = _tidy(exponents, sources, scaled, enclose, 1 + 32 * UNIT_ROUNDOFF)
     return tidied

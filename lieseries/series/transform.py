@@ -16,11 +16,13 @@ from flint import acb, fmpq
 
 from lieseries.series.balls import UNIT_ROUNDOFF, precision
 from lieseries.series.harmonics import half_ball, lattice
-from lieseries.system.compiled import fma, inlined, kernel, reverse, store, transpose8, vectors_of
+from lieseries.system.compiled import fma, has_wide_registers, inlined, kernel, reverse, store, transpose8, vectors_of
 
 Array = np.ndarray
 Complex = Any  # a pair of vectors: eight real parts and eight imaginary parts
 load8, splat8 = vectors_of(8)
+_LANES = 8 if has_wide_registers() else 4  # Else a butterfly would not fit in the registers.
+load_part, splat_part = vectors_of(_LANES)
 TILE = 32  # points that the pointwise products handle at once
 _CACHED_VECTORS = 192  # a transform of this many complex vectors fits in the first-level cache
 _GROUPS = 64  # of 64 points, gathered at once: long runs of each stream let the processor prefetch
@@ -108,6 +110,22 @@ def _put(data: Array, index: int, z: Complex) -> None:
 
 
 @inlined
+def _get_part(data: Array, index: int, lane: int) -> Complex:
+    return load_part(data, 16 * index + lane), load_part(data, 16 * index + lane + 8)
+
+
+@inlined
+def _put_part(data: Array, index: int, lane: int, z: Complex) -> None:
+    store(data, 16 * index + lane, z[0])
+    store(data, 16 * index + lane + 8, z[1])
+
+
+@inlined
+def _root_part(table: Array, index: int) -> Complex:
+    return splat_part(table[np.uint64(index)]), splat_part(table[np.uint64(index + 1)])
+
+
+@inlined
 def _swap(z: Complex) -> Complex:
     return z[1], z[0]
 
@@ -136,8 +154,10 @@ def _dft2_turned(a: Complex, b: Complex) -> Any:
 @inlined
 def _dft3(a: Complex, b: Complex, c: Complex) -> Any:
     total, difference = _dft2(b, c)
-    middle = fma(total[0], splat8(-0.5), a[0]), fma(total[1], splat8(-0.5), a[1])
-    second, third = _dft2_turned(middle, (difference[0] * splat8(_SINE_THIRD), difference[1] * splat8(_SINE_THIRD)))
+    middle = fma(total[0], splat_part(-0.5), a[0]), fma(total[1], splat_part(-0.5), a[1])
+    second, third = _dft2_turned(
+        middle, (difference[0] * splat_part(_SINE_THIRD), difference[1] * splat_part(_SINE_THIRD))
+    )
     return (a[0] + total[0], a[1] + total[1]), second, third
 
 
@@ -170,34 +190,35 @@ def _pass(
     for block in range(start, stop, length):
         for position in range(gap):
             at, root = block + position, offset + 2 * (radix - 1) * position
-            a, b, w = _get(data, at), _get(data, at + gap), _root(twiddles, root)
-            if radix == 4:
-                c, d = _get(data, at + 2 * gap), _get(data, at + 3 * gap)
-                w2, w3 = _root(twiddles, root + 2), _root(twiddles, root + 4)
-                if gap == 1:
-                    a, b, c, d = _dft4(a, b, c, d)
+            for lane in range(0, 8, _LANES):
+                a, b, w = _get_part(data, at, lane), _get_part(data, at + gap, lane), _root_part(twiddles, root)
+                if radix == 4:
+                    c, d = _get_part(data, at + 2 * gap, lane), _get_part(data, at + 3 * gap, lane)
+                    w2, w3 = _root_part(twiddles, root + 2), _root_part(twiddles, root + 4)
+                    if gap == 1:
+                        a, b, c, d = _dft4(a, b, c, d)
+                    elif back:
+                        a, b, c, d = _dft4(a, _times(b, w), _times(c, w2), _times(d, w3))
+                    else:
+                        a, b, c, d = _dft4(a, b, c, d)
+                        b, c, d = _times(b, w), _times(c, w2), _times(d, w3)
+                    _put_part(data, at + 2 * gap, lane, c)
+                    _put_part(data, at + 3 * gap, lane, d)
+                elif radix == 3:
+                    c, w2 = _get_part(data, at + 2 * gap, lane), _root_part(twiddles, root + 2)
+                    if back:
+                        a, b, c = _dft3(a, _times(b, w), _times(c, w2))
+                    else:
+                        a, b, c = _dft3(a, b, c)
+                        b, c = _times(b, w), _times(c, w2)
+                    _put_part(data, at + 2 * gap, lane, c)
                 elif back:
-                    a, b, c, d = _dft4(a, _times(b, w), _times(c, w2), _times(d, w3))
+                    a, b = _dft2(a, _times(b, w))
                 else:
-                    a, b, c, d = _dft4(a, b, c, d)
-                    b, c, d = _times(b, w), _times(c, w2), _times(d, w3)
-                _put(data, at + 2 * gap, c)
-                _put(data, at + 3 * gap, d)
-            elif radix == 3:
-                c, w2 = _get(data, at + 2 * gap), _root(twiddles, root + 2)
-                if back:
-                    a, b, c = _dft3(a, _times(b, w), _times(c, w2))
-                else:
-                    a, b, c = _dft3(a, b, c)
-                    b, c = _times(b, w), _times(c, w2)
-                _put(data, at + 2 * gap, c)
-            elif back:
-                a, b = _dft2(a, _times(b, w))
-            else:
-                a, b = _dft2(a, b)
-                b = _times(b, w)
-            _put(data, at, a)
-            _put(data, at + gap, b)
+                    a, b = _dft2(a, b)
+                    b = _times(b, w)
+                _put_part(data, at, lane, a)
+                _put_part(data, at + gap, lane, b)
 
 
 @kernel
