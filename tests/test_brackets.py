@@ -7,6 +7,7 @@ import pytest
 import symengine as se
 from flint import acb, arb
 
+from lieseries.series import convolution
 from lieseries.series.balls import BallField, precision
 from lieseries.series.dense import DensePiece
 from lieseries.series.doubles import DoubleRing
@@ -125,7 +126,11 @@ def test_the_transform_bracket_matches_the_plain_one(name, angles, reach):
         assert result.plus().terms().keys() <= plain[0].bracket(plain[1]).terms().keys()
 
 
-def test_large_transforms_in_stages_and_threads_match_the_direct_product(monkeypatch):
+@pytest.mark.parametrize("save_memory", [False, True])
+def test_large_transforms_in_stages_and_threads_match_the_direct_product(save_memory, monkeypatch):
+    if save_memory:  # as at high orders
+        monkeypatch.setattr(convolution, "_BAND_VALUES", 0)
+        monkeypatch.setattr(convolution, "_KEPT_VALUES", 0)
     ring = make_ring("ball", (A, A, A))
     f, g = (random_piece(ring, seed, 150, 7, 2) for seed in (1, 2))
     direct = f.multiply(g, 1)

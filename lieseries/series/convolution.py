@@ -21,6 +21,8 @@ from lieseries.system.machine import in_parallel, thread_count
 Array = np.ndarray
 load_tile, splat_tile = vectors_of(TILE)
 _BAND_RATIO = 2.0  # rows share a lattice while its size is at most this many times their own
+_BAND_VALUES = 3_000_000  # or until they hold this many values and a fifth of the result, which keeps the grid small
+_KEPT_VALUES = 16_000_000
 _PARALLEL_POINTS = 60_000
 _STAGED_POINTS = 1_500_000
 
@@ -81,6 +83,12 @@ class Workspace:
         aligned = -buffer.ctypes.data % 64 // 8
         return buffer[aligned : aligned + count].reshape(shape)
 
+    def drop_if_large(self, name: str) -> None:
+        """Make room for the sum that follows a bracket."""
+        key = name, threading.get_ident()
+        if len(self.buffers.get(key, ())) > _KEPT_VALUES:
+            self.buffers.pop(key, None)
+
 
 @kernel
 def _root_mean_squares(values: Array, starts: Array, columns: Array, result: Array, share: int, shares: int) -> None:
@@ -125,9 +133,16 @@ def _power_of_two_above(values: Array) -> Array:
 def _bands(lengths: Array) -> Iterator[Array]:
     """Yield sets of result rows that share one lattice."""
     distinct = np.unique(lengths[lengths > 0])[::-1].tolist()
+    most = max(_BAND_VALUES, lengths.sum() // 5)
     while distinct:
         top = distinct[0]
-        bottom = min(length for length in distinct if length * _BAND_RATIO >= top or top < 400)
+        fitting = (
+            length
+            for length in distinct
+            if (length * _BAND_RATIO >= top or top < 400)
+            and ((lengths >= length) & (lengths <= top)).sum() * top <= most
+        )
+        bottom = min(fitting, default=top)
         yield np.flatnonzero((lengths >= bottom) & (lengths <= top))
         distinct = [length for length in distinct if length < bottom]
 
@@ -174,7 +189,9 @@ def convolve(
         rows = np.zeros((len(band), 6), np.int64)
         rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 5] = starts[band], result_lengths[band], sines[band], places[band]
         _transform(transform.from_grid, [(plan, values, rows, result_units[band])], grid, workspace)
+        del grid  # The next band may need a larger one.
         errors[band] = (24 * plan.relative_error + 3 * (entries[band] + 4) * UNIT_ROUNDOFF) * result_sizes[band]
+    workspace.drop_if_large("grid")
     return Convolved(starts, values, result_sizes, errors)
 
 
