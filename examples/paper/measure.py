@@ -62,7 +62,9 @@ def simple_resonance(folder, quick):
     runs = [_with_ensembles(folder, f"simple_{row[0]}", "arnold_simple", [row], 96)["runs"][0] for row in rows]
     if quick:
         return runs
-    rest = cached(folder, "simple_small", lambda checkpoint: _sweep("arnold_simple", SIMPLE_WITHOUT_ORBITS, checkpoint))
+    rest = cached(
+        folder, "simple_small", lambda state: _sweep("arnold_simple", SIMPLE_WITHOUT_ORBITS, state, max_order=22)
+    )
     return runs + rest["runs"]
 
 
