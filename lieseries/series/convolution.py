@@ -76,10 +76,11 @@ class Workspace:
     def get(self, name: str, *shape: int) -> Array:
         count = math.prod(shape)
         key = name, threading.get_ident()
-        if len(self.buffers.get(key, ())) < count + 8:
-            self.buffers.pop(key, None)
-            self.buffers[key] = np.empty(count + count // 8 + 8)
-        buffer = self.buffers[key]
+        buffer = self.buffers.pop(key, None)  # Another thread may clear the buffers at any time.
+        if buffer is None or len(buffer) < count + 8:
+            del buffer
+            buffer = np.empty(count + count // 8 + 8)
+        self.buffers[key] = buffer
         aligned = -buffer.ctypes.data % 64 // 8
         return buffer[aligned : aligned + count].reshape(shape)
 
