@@ -1,5 +1,4 @@
 import json
-import os
 
 import pytest
 
@@ -29,9 +28,3 @@ def problem_file(tmp_path):
         return path
 
     return write
-
-
-def pytest_configure():
-    # Two processes that compile one kernel at once can mix up numba's index, so each worker has its own cache.
-    if worker := os.environ.get("PYTEST_XDIST_WORKER"):
-        os.environ["NUMBA_CACHE_DIR"] = os.path.join(os.path.dirname(__file__), "__pycache__", worker)

@@ -16,13 +16,14 @@ from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
+from lieseries.system.kernel_cache import KernelCache
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on first use, without the GIL, and cache it on disk if any folder is writable."""
-    try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
-    except RuntimeError:
-        return numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher._cache = KernelCache(function.__module__, function.__name__)
+    return dispatcher
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -31,7 +32,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 def has_wide_registers() -> bool:
-    """Return whether a register holds eight doubles. numba keeps one cache for each kind of processor."""
+    """Return whether a register holds eight doubles. The cache is keyed on the kind of processor."""
     try:
         return bool(binding.get_host_cpu_features().get("avx512f"))
     except RuntimeError:
@@ -165,11 +166,15 @@ def _define_operator(python_operator: Any, instruction: str) -> None:
     def apply(typing_context: Any, left: Any, right: Any) -> Any:
         return left(left, right), lambda _, builder, __, values: getattr(builder, instruction)(*values)
 
+    def operate(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures
+        return apply(left, right)
+
+    # Kernels from different processes are linked by name, and numba's counter alone would not tell the operators apart.
+    operate.__qualname__ = f"vector_{instruction}"
+
     @overload(python_operator, jit_options={"forceinline": True})
-    def _(left, right):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
-        if isinstance(left, Vector) and left == right:
-            return lambda left, right: apply(left, right)
-        return None
+    def _(left, right):  # type: ignore[no-untyped-def]
+        return operate if isinstance(left, Vector) and left == right else None
 
 
 _define_operator(operator.add, "fadd")
