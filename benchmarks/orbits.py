@@ -77,5 +77,5 @@ print(f"{'':<44}Lambdify compiled for {compiling:.1f} s")
 
 large = nf.remainder[17].lambdify()
 seconds, _ = best_of(4, lambda: large(points[:512]))
-count = len(large._table.coefficients)
+count = len(large.table.coefficients)
 print(f"{f'{count} terms, per term and point':<44}lieseries {1e9 * seconds / (count * 512):.3g} ns")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from lieseries.algebra.series import Series, bracket, lie_operator, lie_transform
     from lieseries.bounds.statement import Bound, Stability, Verification
     from lieseries.bounds.verify import verify
     from lieseries.dynamics.diffusion import Diffusion, diffusion
@@ -15,12 +16,11 @@ if TYPE_CHECKING:
     from lieseries.dynamics.orbits import Orbits, integrate
     from lieseries.dynamics.resonances import Resonances, resonances
     from lieseries.dynamics.sections import Section, section
-    from lieseries.expansion.hamiltonian import Hamiltonian
-    from lieseries.expansion.problem import Problem, example, read_problem
     from lieseries.export.plots import plot
     from lieseries.normalization.normalizer import normalize
     from lieseries.normalization.result import NormalForm
-    from lieseries.series.series import Series, bracket, lie_operator, lie_transform
+    from lieseries.problem.files import Problem, example, read_problem
+    from lieseries.problem.hamiltonian import Hamiltonian
     from lieseries.studies.loading import load
     from lieseries.studies.sweep import Sweep, sweep
     from lieseries.system.errors import InputError, LieSeriesError, LieSeriesWarning, LimitError, ProofError
@@ -34,12 +34,12 @@ _HOMES = {
     "dynamics.orbits": ("Orbits", "integrate"),
     "dynamics.resonances": ("Resonances", "resonances"),
     "dynamics.sections": ("Section", "section"),
-    "expansion.hamiltonian": ("Hamiltonian",),
-    "expansion.problem": ("Problem", "example", "read_problem"),
+    "problem.hamiltonian": ("Hamiltonian",),
+    "problem.files": ("Problem", "example", "read_problem"),
     "export.plots": ("plot",),
     "normalization.normalizer": ("normalize",),
     "normalization.result": ("NormalForm",),
-    "series.series": ("Series", "bracket", "lie_operator", "lie_transform"),
+    "algebra.series": ("Series", "bracket", "lie_operator", "lie_transform"),
     "studies.loading": ("load",),
     "studies.sweep": ("Sweep", "sweep"),
     "system.errors": ("InputError", "LieSeriesError", "LieSeriesWarning", "LimitError", "ProofError"),

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from lieseries.cli.main import main
-from lieseries.expansion.problem import example_text
+from lieseries.problem.files import example_text
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import sympy
 from flint import arb
 
 import lieseries as ls
-from lieseries.series.balls import BallEvaluator, precision
+from lieseries.scalars.balls import BallEvaluator, precision
 
 
 def quietly(function, *arguments, **keywords):

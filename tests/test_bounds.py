@@ -21,9 +21,9 @@ from support import (
 
 import lieseries as ls
 from lieseries.bounds import majorants
-from lieseries.expansion.fourier import sampled_coefficients
-from lieseries.series import doubles
-from lieseries.series.balls import precision, to_doubles
+from lieseries.expansion.fourier.sampling import sampled_coefficients
+from lieseries.scalars.balls import precision, to_doubles
+from lieseries.series.doubles.ring import DoubleRing
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -42,7 +42,7 @@ def test_exact_results_lie_inside_the_balls_at_equilibria(seed):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("transforms", [False, True])
 def test_exact_results_lie_inside_the_balls_in_action_space(seed, transforms, monkeypatch):
-    monkeypatch.setattr(doubles.DoubleRing, "_direct_is_cheap", lambda *_: not transforms)
+    monkeypatch.setattr(DoubleRing, "_direct_is_cheap", lambda *_: not transforms)
     options = {"center": [1, "12/5"], "steps": 4, "order": 5, "fourier_step": 3}
     exact, fast = (ls.normalize(random_rotator(seed), **options, coefficients=ring) for ring in ("exact", "ball"))
     assert_encloses(fast.normal_form, exact.normal_form)
@@ -127,8 +127,8 @@ def test_a_bound_made_at_a_low_order_covers_a_much_higher_one(name):
     x = nf.to_original(z)
     assert np.abs(scaled_energy(nf, x) - nf.lambdify()(z)).max() <= bound
     count = nf.pairs.count("angle")
-    moves = np.abs(nf._point_map().to_expansion(x) - z)
-    active = list(nf._chart.active_pairs)
+    moves = np.abs(nf.point_map().to_expansion(x) - z)
+    active = list(nf.chart.active_pairs)
     seen = {
         "actions": np.linalg.norm(moves[:, active], axis=1),
         "dummy_actions": np.delete(moves[:, :count], active, axis=1).sum(axis=1),

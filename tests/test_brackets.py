@@ -7,14 +7,15 @@ import pytest
 import symengine as se
 from flint import acb, arb
 
-from lieseries.series import convolution
-from lieseries.series.balls import BallField, precision
-from lieseries.series.dense import DensePiece
-from lieseries.series.doubles import DoubleRing
+from lieseries.scalars.balls import BallField, precision
+from lieseries.scalars.exact import ExactField
+from lieseries.series.divisors import Divisors
+from lieseries.series.doubles import convolution
+from lieseries.series.doubles.dense import DensePiece
+from lieseries.series.doubles.ring import DoubleRing
 from lieseries.series.exact import ExactRing
-from lieseries.series.field import ExactField
 from lieseries.series.plain import PlainRing
-from lieseries.series.resonance import Divisors, Module
+from lieseries.series.resonance import Module
 from lieseries.series.ring import Weights
 from lieseries.series.space import Names, Pair, Space
 

@@ -8,7 +8,7 @@ import sympy
 from support import action_angle, assert_close, assert_encloses, cartesian, domain_points, quietly, same, scaled_energy
 
 import lieseries as ls
-from lieseries.expansion import chebyshev
+from lieseries.expansion.fourier import chebyshev
 
 
 @pytest.mark.parametrize(

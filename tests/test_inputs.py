@@ -13,9 +13,9 @@ import sympy
 from support import action_angle, cartesian, coefficient, quietly
 
 import lieseries as ls
-from lieseries.expansion.parser import parse
-from lieseries.expansion.problem import example_text
-from lieseries.series.trees import to_text
+from lieseries.problem.files import example_text
+from lieseries.symbolic.parser import parse
+from lieseries.symbolic.trees import to_text
 
 NAMES = ["q", "p", "q1", "q2", "phi1", "eps", "omega", "px", "m"]
 

@@ -8,7 +8,7 @@ import pytest
 from support import cartesian, example_form
 
 import lieseries as ls
-from lieseries.expansion.problem import example_names
+from lieseries.problem.files import example_names
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 

@@ -36,7 +36,7 @@ def test_simple_resonance():
 
 def test_fourier_coefficients_keep_their_digits_far_down():
     nf = example_form("arnold_double", steps=0, eps=1)
-    exponents, rows = nf.remainder._total.rectangles()
+    exponents, rows = nf.remainder.total.rectangles()
     found = dict(zip(map(tuple, exponents[:, :3].tolist()), rows[:, 0], strict=True))
     expected = {(1, 0, 0): -0.04248396830058, (17, 17, 16): 2.168667861e-20, (50, 0, 0): 8.116998184e-32}
     assert {k: found[k] for k in expected} == pytest.approx(expected, rel=1e-9, abs=0)

@@ -8,14 +8,20 @@ import lieseries as ls
 # A layer may import from its own folder and from the layers with a smaller number.
 LAYERS = {
     "system": 0,
-    "series": 1,
-    "expansion": 2,
-    "normalization": 3,
-    "bounds": 4,
-    "dynamics": 4,
-    "studies": 5,
-    "export": 6,
-    "cli": 7,
+    "symbolic": 1,
+    "scalars": 2,
+    "series": 3,
+    "problem": 3,
+    "linear": 4,
+    "expansion": 5,
+    "latex": 6,
+    "algebra": 7,
+    "normalization": 8,
+    "bounds": 9,
+    "dynamics": 9,
+    "studies": 10,
+    "export": 11,
+    "cli": 12,
 }
 
 

@@ -16,7 +16,7 @@ from lieseries.bounds.statement import Bound
 from lieseries.expansion.chart import Chart
 from lieseries.normalization.diagnosis import fast_vectors
 from lieseries.normalization.result import NormalForm
-from lieseries.series.balls import lower, precision, upper
+from lieseries.scalars.balls import lower, precision, upper
 from lieseries.series.real_form import combination
 from lieseries.series.space import Pair
 
@@ -82,8 +82,8 @@ def displacement(history: History, tail: Tail, radius: float) -> dict[str, Bound
 
 def _commutes(nf: NormalForm, vector: Sequence[int]) -> bool:
     """Return whether m·I commutes with every term that Z may have."""
-    space = nf._chart.space
-    harmonics = [space.harmonics(piece.rectangles()[0]) for piece in nf.normal_form._pieces.values()]
+    space = nf.chart.space
+    harmonics = [space.harmonics(piece.rectangles()[0]) for piece in nf.normal_form.pieces.values()]
     return not any((part.astype(object) @ np.array(vector, dtype=object)).any() for part in harmonics)
 
 
@@ -91,7 +91,7 @@ def drift_rates(
     nf: NormalForm, history: History, radius: float, found: Slopes
 ) -> tuple[dict[str, Bound], dict[str, str]]:
     """Return bounds on |d/dt| of each J_F and of E_Z, and their definitions."""
-    chart, vectors = nf._chart, fast_vectors(nf._chart, nf.multiplicity)
+    chart, vectors = nf.chart, fast_vectors(nf.chart, nf.multiplicity)
     if not all(_commutes(nf, vector) for vector in vectors):
         vectors = [list(vector) for vector in chart.module.integrals]
     duals = ((fmpz_mat(vectors) * fmpz_mat(vectors).transpose()).inv() * fmpz_mat(vectors)).tolist() if vectors else []

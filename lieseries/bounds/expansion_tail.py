@@ -9,12 +9,12 @@ import symengine as se
 from flint import acb, arb
 
 from lieseries.bounds.majorants import value
-from lieseries.expansion.angles import polynomial_degree, trigonometric_degree
 from lieseries.expansion.chart import Chart
-from lieseries.expansion.strip import Disc, shell_sum, supremum
-from lieseries.series.balls import lower, precision, upper
+from lieseries.expansion.fourier.strip import Disc, shell_sum, supremum
+from lieseries.scalars.balls import lower, precision, upper
 from lieseries.series.ring import Weights
-from lieseries.series.trees import Expr, summands
+from lieseries.symbolic.angles import polynomial_degree, trigonometric_degree
+from lieseries.symbolic.trees import Expr, summands
 
 Array = np.ndarray
 _WIDTH_SHARES = (0.97, 0.9, 0.75, 0.5, 0.3)
@@ -31,7 +31,7 @@ def _unfinished_part(chart: Chart) -> Expr:
         shells = degree if degree == math.inf else degree // chart.fourier_step if chart.fourier_step else 0
         return polynomial_degree(term, weights, lambda node: weights.get(node, math.inf)) - chart.kind + shells
 
-    return se.Add(*[term for term in summands(chart.hamiltonian._core) if top_order(term) > chart.options.order])
+    return se.Add(*[term for term in summands(chart.hamiltonian.core) if top_order(term) > chart.options.order])
 
 
 class ExpansionTail:

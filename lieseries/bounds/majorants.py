@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from lieseries.series.balls import RADIUS_FLOOR, rounded_up
+from lieseries.scalars.rounding import RADIUS_FLOOR, rounded_up
 
 Array = np.ndarray
 Field = Sequence[Array]  # three majorants: the rates of a, b and u

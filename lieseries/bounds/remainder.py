@@ -13,7 +13,7 @@ from lieseries.bounds import majorants
 from lieseries.bounds.expansion_tail import ExpansionTail
 from lieseries.expansion.chart import Chart
 from lieseries.normalization.run import Run
-from lieseries.series.balls import rounded_up
+from lieseries.scalars.rounding import rounded_up
 from lieseries.series.ring import Piece, Weights
 from lieseries.series.space import BRACKET_FACTOR
 from lieseries.system.errors import ProofError

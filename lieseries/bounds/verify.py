@@ -17,17 +17,18 @@ from lieseries.bounds import consequences, majorants
 from lieseries.bounds.remainder import History, Tail
 from lieseries.bounds.statement import Bound, Stability, Verification
 from lieseries.expansion.chart import Chart
-from lieseries.expansion.hamiltonian import Hamiltonian
 from lieseries.expansion.locate import locate
-from lieseries.expansion.options import MAX_ORDER, Options, positive_number, read_options, whole_number
 from lieseries.normalization import diagnosis
 from lieseries.normalization.cost import Cost
 from lieseries.normalization.normalizer import run_steps
 from lieseries.normalization.result import NormalForm
 from lieseries.normalization.run import Run, within_limits
-from lieseries.series.balls import lower, rounded_up, upper
+from lieseries.problem.hamiltonian import Hamiltonian
+from lieseries.problem.options import MAX_ORDER, Options, positive_number, read_options, whole_number
+from lieseries.scalars.balls import lower, upper
+from lieseries.scalars.rounding import rounded_up
 from lieseries.series.ring import Weights
-from lieseries.series.trees import Expr, substitute
+from lieseries.symbolic.trees import Expr, substitute
 from lieseries.system.errors import InputError, ProofError
 from lieseries.system.machine import memory_limit
 
@@ -47,7 +48,7 @@ class _Attempt:
         self.history, self.widened = History(chart, 0.0), History(chart, consequences.margin(chart))
         self.middles: list[dict[int, float]] = []
         self.explicit: list[float] = []
-        self._tails: dict[int, Tail] = {}
+        self.tails: dict[int, Tail] = {}
         self.run = run_steps(chart, time.perf_counter(), progress, observer=self._record)
 
     def _record(self, run: Run) -> None:
@@ -64,9 +65,9 @@ class _Attempt:
         return sum(norm for s, norm in self.middles[steps].items() if s <= order) if steps < order else None
 
     def tail(self, steps: int) -> Tail:
-        if steps not in self._tails:
-            self._tails[steps] = self.history.tail(steps, self.point)
-        return self._tails[steps]
+        if steps not in self.tails:
+            self.tails[steps] = self.history.tail(steps, self.point)
+        return self.tails[steps]
 
     def bound(self, steps: int) -> float:
         bound = float(rounded_up(self.explicit[steps] + self.tail(steps).total, 1))
@@ -186,7 +187,7 @@ def verify(
     )
     steps = _chosen_step(attempt, wanted, is_fixed)
     for _ in range(2 if proof_order is None else 0):
-        highest = max(r for r in attempt._tails if r <= wanted)
+        highest = max(r for r in attempt.tails if r <= wanted)
         if (higher := _higher_order(attempt, highest)) is None:
             break
         with contextlib.suppress(ProofError):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 
 from lieseries.bounds.statement import Bound, Verification
-from lieseries.normalization.document import problem_statement
-from lieseries.series import tex
+from lieseries.latex import tex
+from lieseries.latex.document import problem_statement
 from lieseries.system.errors import shorten
 
 _PARTS = {
@@ -29,7 +29,7 @@ def shares(result: Verification) -> dict[str, float]:
 
 
 def domain_text(result: Verification) -> str:
-    chart, radius = result.normal_form._chart, result.normal_form._chart.options.radius
+    chart, radius = result.normal_form.chart, result.normal_form.chart.options.radius
     conditions = [f"real angles, and real actions with |J| <= {radius}"] if chart.angles else []
     return "; ".join(conditions + [f"q^2 + p^2 <= ({radius})^2 for each mode"] * bool(chart.modes))
 
@@ -80,7 +80,7 @@ def _math(bound: Bound) -> str:
 
 
 def statement_latex(result: Verification, whole: bool) -> str:
-    chart = result.normal_form._chart
+    chart = result.normal_form.chart
     radius = tex.source(tex.expression(chart.options.radius))
     domain = [r"real angles and real actions with $|J| \le \rho$"] * bool(chart.angles) + [
         r"$q^2 + p^2 \le \rho^2$ for each mode"

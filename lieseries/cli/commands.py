@@ -11,9 +11,9 @@ from collections.abc import Callable
 from typing import Any
 
 import lieseries as ls
-from lieseries.expansion.options import whole_number
-from lieseries.expansion.problem import Problem, example_names, example_text, read_value
 from lieseries.export import data, reports
+from lieseries.problem.files import Problem, example_names, example_text, read_value
+from lieseries.problem.options import whole_number
 from lieseries.system.errors import InputError, shorten
 from lieseries.system.files import atomic_write, require_writable
 

@@ -14,8 +14,8 @@ from flint import arb, arb_mat
 from llvmlite import ir
 from numba.core.compiler_lock import global_compiler_lock
 
-from lieseries.series.balls import precision
-from lieseries.series.trees import Evaluator, Expr, subexpressions
+from lieseries.scalars.balls import precision
+from lieseries.symbolic.trees import Evaluator, Expr, subexpressions
 from lieseries.system.compiled import broadcast, call_intrinsic
 
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)

@@ -16,8 +16,8 @@ from lieseries.dynamics.frame import ResonantFrame, require_numerical
 from lieseries.dynamics.orbits import ENERGY_TOLERANCE, energy_scale, largest_error, real_number, steps_between
 from lieseries.dynamics.resonances import Resonances
 from lieseries.expansion.chart import Kind
-from lieseries.expansion.options import whole_number
 from lieseries.normalization.result import NormalForm
+from lieseries.problem.options import whole_number
 from lieseries.series.functions import as_points
 from lieseries.series.space import Pair
 from lieseries.series.tables import LANES
@@ -75,7 +75,7 @@ def _in_the_layer(geometry: Resonances, orbits: int, random: np.random.Generator
     """Return points in the new variables at the saddle of a simple resonance's pendulum, with random fast angles."""
     from scipy.optimize import root
 
-    frame = geometry._frame
+    frame = geometry.frame
     if geometry.center is None or geometry.quadratic_form is None or not geometry.lines:
         raise InputError(
             "this simple resonance has no separatrix in the normal form, so it has no chaotic layer: raise `steps`."
@@ -93,8 +93,8 @@ def _in_the_layer(geometry: Resonances, orbits: int, random: np.random.Generator
 
 
 def initial_points(geometry: Resonances, orbits: int, seed: int) -> Array:
-    frame, random = geometry._frame, np.random.default_rng(seed)
-    mapping, radius = frame.nf._point_map(), frame.nf.radius
+    frame, random = geometry.frame, np.random.default_rng(seed)
+    mapping, radius = frame.nf.point_map(), frame.nf.radius
     if radius is None:
         raise InputError("the ensemble starts on the circle of the problem's `radius`: give one.")
     if frame.chart.kind == Kind.ACTIONS:
@@ -173,7 +173,7 @@ def _doubts(frame: ResonantFrame, normal: Array, kept: Array, energy_error: floa
         )
     if (
         radius
-        and (outside := (frame.nf._point_map().radii(points.reshape(-1, points.shape[2])) > 2 * radius).mean()) > 0.02
+        and (outside := (frame.nf.point_map().radii(points.reshape(-1, points.shape[2])) > 2 * radius).mean()) > 0.02
     ):
         notes.append(
             f"{outside:.0%} of the samples lie past twice the radius, where the remainder is larger: take a shorter "
@@ -212,7 +212,7 @@ def diffusion(
         whole_number(seed, "seed", 0, 2**63),
     )
     geometry = Resonances(nf)
-    frame, mapping, description = geometry._frame, nf._point_map(), describe(nf.hamiltonian)
+    frame, mapping, description = geometry.frame, nf.point_map(), describe(nf.hamiltonian)
     orbits = whole_number(orbits if points is None else np.size(points) // (2 * frame.size), "orbits", 2, 10**7)
     require_memory(
         1000.0 * orbits * (samples + _TRACK_POINTS / samples), "this ensemble", "Take fewer `orbits` or `samples`."
@@ -240,7 +240,7 @@ def diffusion(
         "step": step,
         "start": hashlib.sha256(start.round(10).tobytes()).hexdigest(),
     }
-    store = Checkpoint(checkpoint, lambda: {"task": "diffusion", **nf._description(), **settings})
+    store = Checkpoint(checkpoint, lambda: {"task": "diffusion", **nf.description(), **settings})
     tracked = np.unique(np.linspace(0, orbits - 1, _TRACKED_ORBITS).astype(int))
     states, tracks = _run_ensemble(description, start, tracked, (step, steps, stops), samples, store, cluster, progress)
 

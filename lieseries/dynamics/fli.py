@@ -14,9 +14,9 @@ from lieseries.dynamics.frame import ResonantFrame, require_numerical
 from lieseries.dynamics.orbits import ENERGY_TOLERANCE, energy_scale, real_number, steps_between
 from lieseries.dynamics.resonances import Resonances
 from lieseries.expansion.chart import Kind
-from lieseries.expansion.names import declared_as, read_names
-from lieseries.expansion.options import whole_number
 from lieseries.normalization.result import NormalForm
+from lieseries.problem.options import whole_number
+from lieseries.symbolic.names import declared_as, read_names
 from lieseries.system.checkpoint import Checkpoint
 from lieseries.system.errors import InputError, shorten
 from lieseries.system.files import PathLike
@@ -75,7 +75,7 @@ def _default_axes(nf: NormalForm) -> list[str]:
     given = nf.hamiltonian
     if given.coordinates:
         return list((given.coordinates + given.momenta)[:2])
-    actions = [given.actions[j] for j in nf._chart.active_pairs] or list(given.actions)
+    actions = [given.actions[j] for j in nf.chart.active_pairs] or list(given.actions)
     return actions[:2] if len(actions) > 1 else [given.angles[given.actions.index(actions[0])], actions[0]]
 
 
@@ -86,7 +86,7 @@ def _original_grid(
     variables = nf.hamiltonian.variables
     if len(set(names)) != 2 or len(names) != 2 or not set(names) <= set(variables):
         raise InputError(f"`axes` must name two of the variables {', '.join(variables)}, not {shorten(names)}.")
-    origin, matrix = nf._point_map().affine
+    origin, matrix = nf.point_map().affine
     points, ticks = np.tile(origin, (grid, grid, 1)), []
     for name, shape in zip(names, ((1, grid), (grid, 1)), strict=True):
         column = variables.index(name)
@@ -100,20 +100,20 @@ def _resonant_grid(nf: NormalForm, extent: float, grid: int) -> tuple[list[str],
     from scipy.interpolate import RegularGridInterpolator
 
     frame = ResonantFrame(nf)
-    if nf._chart.kind != Kind.ACTIONS or not frame.multiplicity or frame.size < 2:
+    if nf.chart.kind != Kind.ACTIONS or not frame.multiplicity or frame.size < 2:
         raise InputError(
             "resonant actions need a resonant `center` in an action space of two or more dimensions: use variables = "
             '"original".'
         )
     plane = frame.basis[:2]
-    lengths = [np.linalg.norm(vector[list(nf._chart.active_pairs)]) or np.linalg.norm(vector) for vector in plane]
+    lengths = [np.linalg.norm(vector[list(nf.chart.active_pairs)]) or np.linalg.norm(vector) for vector in plane]
 
     def lattice(count: int) -> tuple[Array, Array, Array]:
         x, y = (extent / length * np.linspace(-1, 1, count) for length in lengths)
         return x, y, np.pad(np.stack(np.meshgrid(x, y), axis=-1) @ plane, [(0, 0), (0, 0), (0, frame.size)])
 
     x, y, coarse = lattice(min(grid, _COARSE))
-    mapped = nf._point_map().to_original(coarse.reshape(-1, 2 * frame.size), 1e-7).reshape(coarse.shape)
+    mapped = nf.point_map().to_original(coarse.reshape(-1, 2 * frame.size), 1e-7).reshape(coarse.shape)
     interpolate = RegularGridInterpolator((y, x), mapped)
     x, y, _ = lattice(grid)
     return frame.names("J")[:2], x, y, interpolate(np.stack(np.meshgrid(x, y)[::-1], axis=-1))
@@ -123,10 +123,10 @@ def _guides(
     nf: NormalForm, names: list[str], x: Array, y: Array, variables: str
 ) -> tuple[Array | None, list[list[int]], Array | None]:
     """Return the energy and the detunings of the normal form's integrable part."""
-    if nf._chart.kind != Kind.ACTIONS or set(names) & set(nf.angles):
+    if nf.chart.kind != Kind.ACTIONS or set(names) & set(nf.angles):
         return None, [], None
     geometry = Resonances(nf)
-    frame, (origin, matrix) = geometry._frame, nf._point_map().affine
+    frame, (origin, matrix) = geometry.frame, nf.point_map().affine
     plane = np.stack(np.meshgrid(*(np.linspace(ticks[0], ticks[-1], _COARSE + 1) for ticks in (x, y))), axis=-1)
     if variables == "resonant":
         actions = plane @ frame.basis[:2]
@@ -174,10 +174,10 @@ def fli_map(
         flow = flow_from_text(description, False)
         step = flow.choose_step(points, 10 * ENERGY_TOLERANCE * energy_scale(flow, points))
     step, steps = steps_between(time, real_number(step, "step"))
-    escape = 100 * float(np.nanmax(np.abs(points - nf._point_map().affine[0])))
+    escape = 100 * float(np.nanmax(np.abs(points - nf.point_map().affine[0])))
 
     settings = {"grid": grid, "time": time, "variables": variables, "axes": names, "extent": extent, "step": step}
-    store = Checkpoint(checkpoint, lambda: {"task": "fli", **nf._description(), **settings})
+    store = Checkpoint(checkpoint, lambda: {"task": "fli", **nf.description(), **settings})
     starts = range(0, len(points), _ORBITS_PER_TASK)
     results, done = store.restore(lambda state: (state["results"].reshape(len(points), 2), set(state["done"]))) or (
         np.zeros((len(points), 2)),

@@ -14,10 +14,10 @@ import symengine as se
 from lieseries.dynamics import steppers
 from lieseries.dynamics.codegen import COEFFICIENTS, compile_stages
 from lieseries.dynamics.schedules import general_schedule, quadratic_schedule
-from lieseries.expansion.hamiltonian import Hamiltonian, symbols_of
+from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
 from lieseries.series.functions import SeriesFunction, symbol_values, symplectic_pairing
 from lieseries.series.tables import LANES, RealTerms
-from lieseries.series.trees import ArrayEvaluator, Expr, substitute, summands
+from lieseries.symbolic.trees import ArrayEvaluator, Expr, substitute, summands
 from lieseries.system.errors import InputError
 from lieseries.system.machine import in_parallel
 
@@ -169,8 +169,8 @@ def hamiltonian_flow(
 ) -> Flow:
     """Return the flow of H. A parameter that is an interval takes its middle."""
     values = _decimals(symbol_values(symbols_of(hamiltonian.symbols), parameters))
-    values |= {symbol: (interval.low + interval.high) / 2 for symbol, interval in hamiltonian._intervals.items()}
-    expr = substitute(hamiltonian._with_epsilon(hamiltonian._core), values)
+    values |= {symbol: (interval.low + interval.high) / 2 for symbol, interval in hamiltonian.intervals.items()}
+    expr = substitute(hamiltonian.with_epsilon(hamiltonian.core), values)
     return _expression_flow(expr, hamiltonian.variables, len(hamiltonian.angles), variational, method)
 
 
@@ -181,24 +181,24 @@ def flow_from_text(description: str, variational: bool) -> Flow:
 
 
 def describe(hamiltonian: Hamiltonian) -> str:
-    return json.dumps(hamiltonian._encode())
+    return json.dumps(hamiltonian.encode())
 
 
 def series_flow(function: SeriesFunction, variational: bool = False, method: str | None = None) -> Flow:
-    space: Any = function._space
-    if function._piece.ring.actions:
-        expr = substitute(function._expressions[0], _decimals(function._values))
+    space: Any = function.space
+    if function.piece.ring.actions:
+        expr = substitute(function.expressions[0], _decimals(function.values))
         return _expression_flow(expr, function.variables, space.angle_count, variational, method)
     if method == "splitting":
         raise InputError('the flow of a series does not split: use method = "gauss".')
     flow = Flow(space.angle_count, space.size, variational, function)
-    partner, sign, table = flow.partner, flow.sign, function._table
+    partner, sign, table = flow.partner, flow.sign, function.table
     if variational:
         # The gradient of ∇f(x)·ξ holds ∇f under ξ, and the Hessian times ξ under x.
         partner, sign, table = (
             np.append(partner + flow.width, partner),
             np.tile(sign, 2),
-            function._real_terms.tangent().table(),
+            function.real_terms.tangent().table(),
         )
     flow.field = steppers.Field(0, table, partner, sign, flow.angles)
     return flow

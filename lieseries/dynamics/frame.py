@@ -9,15 +9,15 @@ import numpy as np
 import symengine as se
 from flint import fmpz_mat, fmpz_mpoly_ctx
 
+from lieseries.algebra.series import Series
 from lieseries.expansion.chart import Kind
-from lieseries.expansion.hamiltonian import symbols_of
 from lieseries.normalization.diagnosis import fast_vectors
 from lieseries.normalization.result import NormalForm
+from lieseries.problem.hamiltonian import symbols_of
 from lieseries.series.functions import SeriesFunction
 from lieseries.series.real_form import written_terms
-from lieseries.series.series import Series
 from lieseries.series.space import Pair
-from lieseries.series.trees import Expr
+from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError
 
 Array = np.ndarray
@@ -26,7 +26,7 @@ Array = np.ndarray
 def require_numerical(nf: Any, what: str) -> None:
     if not isinstance(nf, NormalForm):
         raise InputError(f"{what} takes a normal form, as ls.normalize returns it.")
-    if nf._chart.kind == Kind.AVERAGING:
+    if nf.chart.kind == Kind.AVERAGING:
         raise InputError(f"{what} works around a point: give the problem a `center`.")
     if nf.hamiltonian.symbols:
         raise InputError(
@@ -38,7 +38,7 @@ class ResonantFrame:
     """The k are the resonances within the Fourier cut, and the m a shortest basis of the vectors orthogonal to them."""
 
     def __init__(self, nf: NormalForm) -> None:
-        self.nf, self.chart = nf, nf._chart
+        self.nf, self.chart = nf, nf.chart
         self.size, self.multiplicity = self.chart.space.size, nf.multiplicity
         self.resonances = nf.resonances[: nf.multiplicity]
         self.integrals = fast_vectors(self.chart, self.multiplicity)
@@ -85,7 +85,7 @@ class ResonantFrame:
 
     def quadratic_part(self) -> SeriesFunction:
         """Return the terms of Z without angles, through degree 2 in the actions."""
-        return self.nf._where(
+        return self.nf.where(
             lambda exponents: ~exponents[:, : self.size].any(axis=1) & (exponents.sum(axis=1) <= 2)
         ).lambdify()
 
@@ -106,7 +106,7 @@ class ResonantFrame:
         forms = [sum(row[j] * x for row, x in zip(basis, context.gens(), strict=True)) for j in range(self.size)]
         actions, angles = (symbols_of(tuple(self.names(stem))) for stem in ("J", "phi"))
         names, sums = self.chart.space.names.actions, defaultdict(list)
-        for term in written_terms(series._total, "actions"):
+        for term in written_terms(series.total, "actions"):
             polynomial, others = context.constant(1), []
             for name, power in term.monomial:  # Whole powers of the actions are multiplied out, and roots stay.
                 if name in names:

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from lieseries.algebra.series import Series
 from lieseries.dynamics.flows import METHODS, Flow, hamiltonian_flow, series_flow
-from lieseries.expansion.hamiltonian import Hamiltonian
-from lieseries.expansion.options import whole_number
 from lieseries.normalization.result import NormalForm
+from lieseries.problem.hamiltonian import Hamiltonian
+from lieseries.problem.options import whole_number
 from lieseries.series.functions import as_points
-from lieseries.series.series import Series
 from lieseries.system.errors import InputError, LimitError, shorten
 from lieseries.system.machine import require_memory
 from lieseries.system.records import Record

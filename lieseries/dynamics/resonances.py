@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from lieseries.algebra.series import Series
 from lieseries.dynamics.frame import ResonantFrame, require_numerical
 from lieseries.expansion.chart import Kind
 from lieseries.normalization.result import NormalForm
 from lieseries.series.harmonics import orientation
 from lieseries.series.real_form import unique_rows
-from lieseries.series.series import Series
-from lieseries.series.trees import Expr
+from lieseries.symbolic.trees import Expr
 
 Array = np.ndarray
 
@@ -37,10 +37,10 @@ class ResonantLine:
 
 def _amplitudes(series: Series) -> tuple[Array, Array]:
     """Return the harmonics of one half space, and their real amplitudes at J = 0."""
-    size = series._ring.space.size
+    size = series.ring.space.size
     parts = [
         (exponents[(at_zero := ~exponents[:, size:].any(axis=1)), :size], rows[at_zero])
-        for exponents, rows in (piece.rectangles() for piece in series._pieces.values())
+        for exponents, rows in (piece.rectangles() for piece in series.pieces.values())
     ]
     if not parts:
         return np.zeros((0, size), np.int64), np.zeros(0)
@@ -59,7 +59,7 @@ class Resonances:
 
     def __init__(self, nf: NormalForm) -> None:
         require_numerical(nf, "resonances")
-        self._frame = frame = ResonantFrame(nf)
+        self.frame = frame = ResonantFrame(nf)
         self.multiplicity, self.resonances, self.integrals = frame.multiplicity, frame.resonances, frame.integrals
         self.action_names, self.angle_names = frame.names("J"), frame.names("phi")
         self.quadratic_form: Array | None = None
@@ -72,22 +72,22 @@ class Resonances:
 
     def expression(self, order: int | None = None) -> Expr:
         """Return Z, whole or through an order, in the resonant variables."""
-        return self._frame.rewritten(self._frame.nf.normal_form[: None if order is None else order + 1])
+        return self.frame.rewritten(self.frame.nf.normal_form[: None if order is None else order + 1])
 
     def actions(self, points: Any) -> Array:
         """Return (J_R, J_F) at points in the new variables."""
-        return self._frame.actions(np.asarray(points, dtype=np.float64))
+        return self.frame.actions(np.asarray(points, dtype=np.float64))
 
     def angles(self, points: Any) -> Array:
         """Return (φ_R, φ_F) at points in the new variables."""
-        return self._frame.angles(np.asarray(points, dtype=np.float64))
+        return self.frame.angles(np.asarray(points, dtype=np.float64))
 
     def energy(self, points: Any) -> Array:
         """Return E_Z = Z − Σ (ω·m) J_F at points in the new variables."""
-        return self._frame.energy(np.asarray(points, dtype=np.float64))
+        return self.frame.energy(np.asarray(points, dtype=np.float64))
 
     def _find_geometry(self) -> None:
-        frame, count = self._frame, self.multiplicity
+        frame, count = self.frame, self.multiplicity
         mean = frame.quadratic_part()
         points = np.eye(frame.size + 1, 2 * frame.size, -1)
         gradients = mean.gradient(points)[:, : frame.size]
@@ -115,7 +115,7 @@ class Resonances:
                     )
                 )
 
-    def _round_coordinates(self) -> tuple[Array, int] | None:
+    def round_coordinates(self) -> tuple[Array, int] | None:
         """Return (T, sign) with E_Z − center_energy ≈ sign |y|²/2 for J_R = center + T y, if the form is definite."""
         if self.quadratic_form is None:
             return None
@@ -128,7 +128,7 @@ class Resonances:
 
     def ellipse(self, energy: float, count: int = 200) -> Array:
         """Return points J_R of the ellipse E_Z = energy at a double resonance; none if there is no such ellipse."""
-        coordinates = self._round_coordinates()
+        coordinates = self.round_coordinates()
         if (
             self.multiplicity != 2
             or coordinates is None
@@ -148,7 +148,7 @@ class Resonances:
         """
         from scipy.optimize import brentq
 
-        coordinates = self._round_coordinates()
+        coordinates = self.round_coordinates()
         if self.multiplicity != 2 or coordinates is None or self.center_energy is None or len(self.lines) < 2:
             return None
         half_widths = 2 * np.sqrt([line.amplitude for line in self.lines])
@@ -163,18 +163,18 @@ class Resonances:
     @functools.cached_property
     def heuristic_diffusion(self) -> dict[str, Any] | None:
         """The diffusion coefficient that Efthymiopoulos and Harsoula's heuristics give, with the model's name."""
-        nf = self._frame.nf
+        nf = self.frame.nf
         remainder = nf.remainder_norms.get(nf.steps)
-        if not self.lines or not remainder or self._frame.size < 3:  # With fewer pairs, tori confine the actions.
+        if not self.lines or not remainder or self.frame.size < 3:  # With fewer pairs, tori confine the actions.
             return None
         main = self.lines[0]
         if self.multiplicity > 1:  # One step of the remainder's size in each libration of the strongest resonance.
             scale = float(
-                self._frame.chart.field.enclose(self._frame.chart.field.number(self._frame.chart.action_scale)).real
+                self.frame.chart.field.enclose(self.frame.chart.field.number(self.frame.chart.action_scale)).real
             )
             return {"model": "random walk", "value": math.sqrt(scale * main.amplitude / 2) * remainder**2}
         harmonics, amplitudes = _amplitudes(nf.remainder)
-        ratios = np.abs(harmonics @ self._frame.frequencies) / main.frequency
+        ratios = np.abs(harmonics @ self.frame.frequencies) / main.frequency
         driving = np.flatnonzero(ratios > 1e-9)
         if not len(driving):
             return None

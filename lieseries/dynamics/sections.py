@@ -15,8 +15,8 @@ from lieseries.dynamics.frame import require_numerical
 from lieseries.dynamics.orbits import real_number
 from lieseries.dynamics.resonances import Resonances
 from lieseries.expansion.chart import Kind
-from lieseries.expansion.options import whole_number
 from lieseries.normalization.result import NormalForm
+from lieseries.problem.options import whole_number
 from lieseries.series.space import Pair
 from lieseries.system.errors import InputError
 from lieseries.system.machine import require_memory
@@ -84,7 +84,7 @@ def default_tilt(geometry: Resonances) -> int:
 
 
 def resonant_plan(geometry: Resonances, energy: float, orbits: int, tilt: int | None) -> tuple[_Plan, str, list[str]]:
-    frame, coordinates = geometry._frame, geometry._round_coordinates()
+    frame, coordinates = geometry.frame, geometry.round_coordinates()
     if geometry.multiplicity not in (1, 2) or geometry.multiplicity == frame.size == 1:
         raise InputError(
             f"a section needs a simple or a double resonance and two or more angles, and this point has "
@@ -143,8 +143,8 @@ def resonant_plan(geometry: Resonances, energy: float, orbits: int, tilt: int | 
 def _equilibrium_plans(
     geometry: Resonances, energy: float, orbits: int, pair: int | None
 ) -> tuple[list[_Plan], str, list[str]]:
-    frame = geometry._frame
-    nf, space, mapping = frame.nf, frame.chart.space, frame.nf._point_map()
+    frame = geometry.frame
+    nf, space, mapping = frame.nf, frame.chart.space, frame.nf.point_map()
     angles, modes = space.angle_count, len(frame.chart.modes)
     turning = [j for j, kind in enumerate(space.pairs) if kind != Pair.SADDLE]
     has_saddle = len(turning) < space.size
@@ -227,7 +227,7 @@ def section(
     require_memory(500.0 * orbits * (crossings + 300), "this section", "Take fewer `orbits` or `crossings`.")
     geometry = Resonances(nf)
     plans: Sequence[_Plan]
-    if nf._chart.kind == Kind.ACTIONS:
+    if nf.chart.kind == Kind.ACTIONS:
         only, label, axes = resonant_plan(geometry, energy, orbits, surface)
         plans = [only]
     else:

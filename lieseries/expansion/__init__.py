@@ -1,1 +1,1 @@
-"""From text to a graded series: parsing, equilibria, Taylor and Fourier expansion, resonances."""
+"""From an expression to a graded series."""

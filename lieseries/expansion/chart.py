@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 import symengine as se
 
-from lieseries.expansion.hamiltonian import Hamiltonian, symbols_of
+from lieseries.expansion.fourier.strip import strip_width
 from lieseries.expansion.jets import ONE, Expander
-from lieseries.expansion.options import Options
 from lieseries.expansion.removable import remove_singularities
-from lieseries.expansion.strip import strip_width
+from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
+from lieseries.problem.options import Options
 from lieseries.series.lie import Graded
 from lieseries.series.resonance import Module
 from lieseries.series.ring import Piece, Ring
 from lieseries.series.space import Names, Pair, Space
-from lieseries.series.trees import Expr, Substitution
+from lieseries.symbolic.trees import Expr, Substitution
 from lieseries.system.errors import InputError, NotExactError, shorten
 
 
@@ -87,17 +87,17 @@ class Chart:
             from lieseries.series.plain import PlainRing
 
             return PlainRing(self.space, self.field, self.options.precision)
-        from lieseries.series.doubles import DoubleRing
+        from lieseries.series.doubles.ring import DoubleRing
 
         return DoubleRing(self.space, self.field, self.options.coefficients == "ball", self.present(self.angles))
 
     def description(self) -> dict[str, Any]:
         """Return the problem in JSON values."""
-        return self.hamiltonian._encode() | self.options.encode()
+        return self.hamiltonian.encode() | self.options.encode()
 
     def present(self, symbols: Sequence[Expr]) -> list[int]:
         """Return the places of the symbols that the Hamiltonian holds."""
-        held = self.hamiltonian._core.free_symbols
+        held = self.hamiltonian.core.free_symbols
         return [index for index, symbol in enumerate(symbols) if symbol in held]
 
     @functools.cached_property
@@ -108,13 +108,13 @@ class Chart:
         return tuple(
             j
             for j, action in enumerate(symbols_of(given.actions))
-            if not given._core.diff(action).free_symbols.isdisjoint(moving)
+            if not given.core.diff(action).free_symbols.isdisjoint(moving)
         )
 
     @property
     def action_scale(self) -> Expr:
         """The s with I = I* + s J. The Hamiltonian is divided by it."""
-        return se.sqrt(self.hamiltonian._epsilon) if self.kind == Kind.ACTIONS else ONE
+        return se.sqrt(self.hamiltonian.epsilon) if self.kind == Kind.ACTIONS else ONE
 
     @property
     def expansion_point(self) -> dict[Expr, Expr]:
@@ -209,7 +209,7 @@ class Chart:
             result[se.Symbol(given.small_parameter)] = (
                 se.Integer(0),
                 weight,
-                self.ring.constant(self.field.number(given._epsilon)),
+                self.ring.constant(self.field.number(given.epsilon)),
             )
         return result
 
@@ -268,9 +268,9 @@ class Chart:
             )
 
     def _fourier_series(self, atom: Expr, reach: int, expander: Expander) -> Piece:
-        from lieseries.expansion.chebyshev import chebyshev_piece
-        from lieseries.expansion.fourier import fourier_piece
-        from lieseries.series.doubles import DoubleRing
+        from lieseries.expansion.fourier.chebyshev import chebyshev_piece
+        from lieseries.expansion.fourier.sampling import fourier_piece
+        from lieseries.series.doubles.ring import DoubleRing
 
         fast = None
         if isinstance(self.ring, DoubleRing):
@@ -282,7 +282,7 @@ class Chart:
     def expand_hamiltonian(self, order: int) -> Graded:
         """Return h. Its order 0 is Σ ω_j I_j exactly, which the choice of the centre and the modes ensures."""
         lowest_weight = 2 if self.kind == Kind.ACTIONS else 0
-        pieces = self.expand(self.hamiltonian._core, order, 1 / self.action_scale, lowest_weight)
+        pieces = self.expand(self.hamiltonian.core, order, 1 / self.action_scale, lowest_weight)
         if self.kind == Kind.AVERAGING:
             return pieces
         constants = {s: pieces.pop(s).select(lambda exponents: ~exponents.any(axis=1)) for s in list(pieces) if s <= 0}

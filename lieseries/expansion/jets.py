@@ -13,9 +13,9 @@ from typing import Any
 
 import symengine as se
 
-from lieseries.expansion.angles import is_trigonometric_polynomial, is_wave, is_whole_power, split_phase
 from lieseries.series.ring import Piece, Ring
-from lieseries.series.trees import HALF, Evaluator, Expr, Substitution, factors_of, power
+from lieseries.symbolic.angles import is_trigonometric_polynomial, is_wave, is_whole_power, split_phase
+from lieseries.symbolic.trees import HALF, Evaluator, Expr, Substitution, factors_of, power
 from lieseries.system.errors import InputError, shorten
 
 Part = dict[Expr, Piece]

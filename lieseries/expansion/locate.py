@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 import symengine as se
 
-from lieseries.expansion.angles import harmonics_in, is_whole_power, trigonometric_degree
 from lieseries.expansion.chart import Chart, Kind, expansion_point
-from lieseries.expansion.equilibrium import enclose_equilibrium
-from lieseries.expansion.hamiltonian import Hamiltonian, symbols_of
+from lieseries.expansion.fourier.strip import strip_width
 from lieseries.expansion.jets import least_weight
-from lieseries.expansion.linear import Mode, linear_modes
-from lieseries.expansion.options import Options
-from lieseries.expansion.relations import closed_form, exact_relations, numerical_relations
 from lieseries.expansion.removable import remove_singularities
-from lieseries.expansion.strip import strip_width
-from lieseries.series.balls import SETUP_BITS, BallField
-from lieseries.series.element import Exact
-from lieseries.series.field import ExactField
+from lieseries.linear.equilibrium import enclose_equilibrium
+from lieseries.linear.modes import Mode, linear_modes
+from lieseries.linear.relations import closed_form, exact_relations, numerical_relations
+from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
+from lieseries.problem.options import Options
+from lieseries.scalars.balls import SETUP_BITS, BallField
+from lieseries.scalars.element import Exact
+from lieseries.scalars.exact import ExactField
 from lieseries.series.resonance import Module
 from lieseries.series.space import Pair
-from lieseries.series.trees import Expr, Substitution, subexpressions, summands
+from lieseries.symbolic.angles import harmonics_in, is_whole_power, trigonometric_degree
+from lieseries.symbolic.trees import Expr, Substitution, subexpressions, summands
 from lieseries.system.errors import InputError, LimitError, NotExactError, shorten
 
 
@@ -34,7 +34,7 @@ def new_field(hamiltonian: Hamiltonian, options: Options, values: Mapping[Expr, 
         return ExactField(len(hamiltonian.variables), symbols_of(hamiltonian.symbols), actions)
     field = BallField(max(SETUP_BITS, options.precision + 256))
     return BallField(
-        field.bits, {x: interval.ball(field) for x, interval in hamiltonian._intervals.items()} | dict(values or {})
+        field.bits, {x: interval.ball(field) for x, interval in hamiltonian.intervals.items()} | dict(values or {})
     )
 
 
@@ -73,7 +73,7 @@ class _Locator:
         """Return H without apparent singularities, and without monomials that cannot matter to its quadratic part."""
         point = self.small if self.is_guess else self.point
         weights = {symbol: 1 for symbol, value in point.items() if value == 0}
-        terms = [term for term in summands(self.hamiltonian._core) if least_weight(term, weights) <= 2]
+        terms = [term for term in summands(self.hamiltonian.core) if least_weight(term, weights) <= 2]
         return remove_singularities(se.Add(*terms), point, 2)
 
     def evaluate(self, expr: Expr, at: Substitution) -> Expr:
@@ -126,7 +126,7 @@ class _Locator:
             list(row) for row in np.array([m.along_q for m in modes] + [m.along_p for m in modes], dtype=object).T
         ]
         width = (
-            strip_width(self.hamiltonian._core, self.angles, at_center, self._ball_field().values)
+            strip_width(self.hamiltonian.core, self.angles, at_center, self._ball_field().values)
             if self.angles
             else math.inf
         )
@@ -226,8 +226,8 @@ class _Locator:
         steps, by_orders = self.options.last_step, (self._fourier_step(width) or 0) * self.options.last_step
         if self.kind == Kind.ACTIONS:
             return by_orders
-        degree = trigonometric_degree(self.hamiltonian._core, self.angles)
-        largest = max((sum(map(abs, k)) for k in harmonics_in(self.hamiltonian._core, self.angles)), default=0)
+        degree = trigonometric_degree(self.hamiltonian.core, self.angles)
+        largest = max((sum(map(abs, k)) for k in harmonics_in(self.hamiltonian.core, self.angles)), default=0)
         return by_orders + (steps + 2) * (1 + (largest if degree == math.inf else degree))
 
     def _module(
@@ -278,7 +278,7 @@ class _Locator:
             return self.options.fourier_step
         if width == math.inf or self.field.exact:
             return 1
-        epsilon = self.field.number(self.hamiltonian._epsilon).real
+        epsilon = self.field.number(self.hamiltonian.epsilon).real
         return max(1, round(-float(epsilon.mid().log()) / (2 * width)))
 
 

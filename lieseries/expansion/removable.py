@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import symengine as se
 
 from lieseries.expansion.jets import ONE, Expander, singular_at_center
-from lieseries.series.element import Exact
+from lieseries.scalars.element import Exact
+from lieseries.scalars.exact import ExactField
 from lieseries.series.exact import ExactRing
-from lieseries.series.field import ExactField
 from lieseries.series.space import Names, Space
-from lieseries.series.trees import (
+from lieseries.symbolic.trees import (
     Evaluator,
     Expr,
     Substitution,

@@ -12,7 +12,7 @@ import numpy as np
 import symengine as se
 from flint import arb
 
-from lieseries.series.balls import ball_text
+from lieseries.scalars.balls import ball_text
 
 if TYPE_CHECKING:
     from lieseries.bounds.statement import Verification
@@ -67,7 +67,7 @@ def dumps(data: dict[str, Any]) -> str:
 
 
 def normal_form_data(nf: NormalForm) -> dict[str, Any]:
-    digits = math.ceil(nf._chart.options.precision * math.log10(2)) + 1
+    digits = math.ceil(nf.chart.options.precision * math.log10(2)) + 1
     terms = [
         {
             "powers": [int(power) if power.denominator == 1 else float(power) for power in term.powers],

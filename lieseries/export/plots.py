@@ -12,7 +12,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lieseries.series import tex
+from lieseries.latex import tex
 from lieseries.system.errors import InputError
 from lieseries.system.files import PathLike, atomic_write
 
@@ -94,7 +94,7 @@ def _resonances(geometry: Any, energies: Sequence[float]) -> Figure:
         phases, actions = np.meshgrid(
             np.linspace(0, 2 * np.pi, 200), geometry.center[0] + main.width * np.linspace(-1, 1, 200)
         )
-        levels = geometry.energy(geometry._frame.point(actions[..., None], phases[..., None]))
+        levels = geometry.energy(geometry.frame.point(actions[..., None], phases[..., None]))
         figure.colorbar(axes.contourf(phases, actions, levels, 20), label="$E_Z$")
         sign = np.sign(geometry.quadratic_form[0, 0])
         axes.contour(phases, actions, levels, [sign * (sign * levels).min(axis=0).max()], colors="white")

@@ -14,12 +14,12 @@ from lieseries.series.real_form import Written, combination, written_terms
 from lieseries.system.errors import shorten
 
 if TYPE_CHECKING:
+    from lieseries.algebra.series import Series
     from lieseries.dynamics.diffusion import Diffusion
     from lieseries.dynamics.fli import FLIMap
     from lieseries.dynamics.resonances import Resonances
     from lieseries.dynamics.sections import Section
     from lieseries.normalization.result import NormalForm
-    from lieseries.series.series import Series
     from lieseries.studies.sweep import Sweep
 
 _MULTIPLICITIES = {0: "non-resonant", 1: "simply resonant", 2: "doubly resonant"}
@@ -41,10 +41,10 @@ def _term_lines(series: Series, term: Written, digits: int) -> list[str]:
     monomial = " ".join(
         name + ("" if n == 1 else f"^{n}" if n.denominator == 1 else f"^({n})") for name, n in term.monomial
     )
-    phase, lines = combination(term.harmonic, series._ring.space.names.angles), []
+    phase, lines = combination(term.harmonic, series.ring.space.names.angles), []
     for wave, scalar in (("cos", term.cos), ("sin", term.sin)):
         if scalar is not None:
-            value = series._ring.present(scalar)
+            value = series.ring.present(scalar)
             size = f"({_written(value)})" if getattr(value, "is_Add", False) else _written(value, digits)
             size = (
                 f"-{_written(-value)}"
@@ -60,7 +60,7 @@ def _term_lines(series: Series, term: Written, digits: int) -> list[str]:
 def _series_lines(series: Series, variables: str, digits: int, max_terms: int | None) -> list[str]:
     lines: list[str] = []
     budget = max_terms
-    for order, piece in series._pieces.items():
+    for order, piece in series.pieces.items():
         if budget == 0:
             return [
                 *lines,
@@ -137,7 +137,7 @@ def normal_form_report(nf: NormalForm, variables: str = "actions", digits: int =
 
 
 def resonances_report(geometry: Resonances) -> str:
-    nf = geometry._frame.nf
+    nf = geometry.frame.nf
     vectors = geometry.resonances + geometry.integrals
     lines = [
         f"The point is {_MULTIPLICITIES.get(geometry.multiplicity, 'multiply resonant')} at the Fourier cut.",

@@ -7,11 +7,11 @@ import math
 import numpy as np
 import symengine as se
 
-from lieseries.expansion.angles import trigonometric_degree
 from lieseries.expansion.chart import Chart, Kind
-from lieseries.expansion.options import MAX_ORDER
+from lieseries.problem.options import MAX_ORDER
 from lieseries.series.space import harmonic_count
-from lieseries.series.trees import substitute
+from lieseries.symbolic.angles import trigonometric_degree
+from lieseries.symbolic.trees import substitute
 from lieseries.system.errors import LimitError
 from lieseries.system.machine import gigabytes, memory_limit
 
@@ -28,7 +28,7 @@ class Cost:
 
     def _terms_by_order(self, order: int) -> np.ndarray:
         """Return how many terms each order can have, as far as the structure of the expression shows."""
-        chart, expr = self.chart, self.chart.hamiltonian._core
+        chart, expr = self.chart, self.chart.hamiltonian.core
         dimension, actions = len(chart.present(chart.angles)), len(chart.active_pairs)
         degree = trigonometric_degree(expr, chart.angles) if dimension else 0
         if degree == math.inf and chart.hamiltonian.small_parameter and chart.strip_width == math.inf:

@@ -6,15 +6,15 @@ import math
 
 import numpy as np
 
-from lieseries.expansion.angles import harmonics_in
 from lieseries.expansion.chart import Chart, Kind
-from lieseries.expansion.hamiltonian import symbols_of
 from lieseries.expansion.removable import remove_singularities
 from lieseries.normalization.run import Run
-from lieseries.series.balls import BallField
+from lieseries.problem.hamiltonian import symbols_of
+from lieseries.scalars.balls import BallField
 from lieseries.series.real_form import combination
 from lieseries.series.resonance import integer_kernel
-from lieseries.series.trees import Substitution, substitute
+from lieseries.symbolic.angles import harmonics_in
+from lieseries.symbolic.trees import Substitution, substitute
 
 
 def action_hessian(chart: Chart) -> np.ndarray | None:
@@ -23,7 +23,7 @@ def action_hessian(chart: Chart) -> np.ndarray | None:
         return None
     point, actions = chart.expansion_point, symbols_of(chart.hamiltonian.actions)
     fixed = {symbol: value for symbol, value in point.items() if symbol not in actions}
-    unperturbed = substitute(remove_singularities(chart.hamiltonian._core, point, 2), fixed)
+    unperturbed = substitute(remove_singularities(chart.hamiltonian.core, point, 2), fixed)
     at_center = Substitution(point | dict.fromkeys(chart.angles, point[next(iter(fixed))]))
     entries = [[at_center(unperturbed.diff(a).diff(b)) for b in actions] for a in actions]
     field = BallField() if chart.field.exact else chart.field
@@ -78,7 +78,7 @@ def sum_converges(norms: dict[int, float]) -> bool | None:
 def resonance_warnings(run: Run) -> list[str]:
     """Return the signs that Z keeps other harmonics than the user meant."""
     chart, notes = run.chart, []
-    options, names, expr = chart.options, chart.space.names.angles, chart.hamiltonian._core
+    options, names, expr = chart.options, chart.space.names.angles, chart.hamiltonian.core
     for j in set(chart.present(chart.angles)) - set(chart.present(symbols_of(chart.hamiltonian.actions))):
         if chart.kind != Kind.AVERAGING:
             action = chart.hamiltonian.actions[j]

@@ -9,7 +9,7 @@ import numpy as np
 from flint import arb
 
 from lieseries.expansion.chart import Chart, Kind
-from lieseries.series.balls import BallEvaluator, precision
+from lieseries.scalars.balls import BallEvaluator, precision
 from lieseries.series.functions import SeriesFunction, symbol_values
 from lieseries.series.lie import Graded
 

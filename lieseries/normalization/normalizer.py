@@ -9,13 +9,13 @@ from collections.abc import Callable
 from typing import Any
 
 from lieseries.expansion.chart import Chart
-from lieseries.expansion.hamiltonian import Hamiltonian
 from lieseries.expansion.locate import locate
-from lieseries.expansion.options import read_options
 from lieseries.normalization import storage
 from lieseries.normalization.cost import Cost
 from lieseries.normalization.result import NormalForm
 from lieseries.normalization.run import Run, within_limits
+from lieseries.problem.hamiltonian import Hamiltonian
+from lieseries.problem.options import read_options
 from lieseries.system.checkpoint import Checkpoint
 from lieseries.system.errors import LieSeriesWarning
 from lieseries.system.files import PathLike

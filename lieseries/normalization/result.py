@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 import symengine as se
 
-from lieseries.expansion.angles import require_periodic
-from lieseries.expansion.hamiltonian import Hamiltonian, symbols_of
+from lieseries.algebra.series import Series
+from lieseries.latex.document import normal_form_document
 from lieseries.normalization import diagnosis, storage
-from lieseries.normalization.document import normal_form_document
 from lieseries.normalization.mapping import PointMap
 from lieseries.normalization.run import Run, within_limits
+from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
 from lieseries.series.functions import SeriesFunction, as_points
 from lieseries.series.lie import Graded, apply_lie_series
 from lieseries.series.real_form import Term
-from lieseries.series.series import Series
 from lieseries.series.space import Pair
-from lieseries.series.trees import Expr
+from lieseries.symbolic.angles import require_periodic
+from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError, LieSeriesWarning
 from lieseries.system.files import PathLike, write_archive
 
@@ -37,7 +37,7 @@ class NormalForm:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._chart = chart = run.chart
+        self.chart = chart = run.chart
         self._maps: dict[Any, PointMap] = {}
         options = chart.options
         self.hamiltonian: Hamiltonian = chart.hamiltonian
@@ -73,29 +73,29 @@ class NormalForm:
     @property
     def frequencies(self) -> list[Any]:
         """The frequency or rate of each pair at the centre."""
-        return [self._chart.ring.present(frequency) for frequency in self._chart.frequencies]
+        return [self.chart.ring.present(frequency) for frequency in self.chart.frequencies]
 
     @property
     def center(self) -> list[Any]:
         """The expansion point: actions, coordinates, momenta."""
-        return [self._chart.ring.present(self._chart.field.number(entry)) for entry in self._chart.center]
+        return [self.chart.ring.present(self.chart.field.number(entry)) for entry in self.chart.center]
 
     @property
     def linear_map(self) -> list[list[Any]]:
         """The symplectic M with (old coordinates, old momenta) = centre + M (q, p)."""
-        return [[self._chart.ring.present(entry) for entry in row] for row in self._chart.matrix]
+        return [[self.chart.ring.present(entry) for entry in row] for row in self.chart.matrix]
 
     @property
     def assumptions(self) -> list[Expr]:
         """The expressions that a symbolic result takes to be positive, besides its symbols."""
-        return list(self._chart.field.assumptions) if self._chart.field.exact else []
+        return list(self.chart.field.assumptions) if self.chart.field.exact else []
 
     @functools.cached_property
     def convexity(self) -> str | None:
-        return diagnosis.convexity(self._chart)
+        return diagnosis.convexity(self.chart)
 
     def _series(self, pieces: Graded, order: int | None = None) -> Series:
-        return Series(self._chart.ring, pieces, self.order if order is None else order)
+        return Series(self.chart.ring, pieces, self.order if order is None else order)
 
     @functools.cached_property
     def normal_form(self) -> Series:
@@ -134,21 +134,20 @@ class NormalForm:
         """Return Z as a function of points in the new variables."""
         return self.normal_form.lambdify(parameters)
 
-    def _where(self, keep: Any) -> Series:
-        return self._series({s: piece.select(keep) for s, piece in self.normal_form._pieces.items()})
+    def where(self, keep: Any) -> Series:
+        return self._series({s: piece.select(keep) for s, piece in self.normal_form.pieces.items()})
 
     def center_manifold(self) -> Series:
         """Return Z on the centre manifold, where every saddle has q = p = 0."""
-        saddles = np.tile(self._chart.space.kinds == Pair.SADDLE, 2)
-        return self._where(lambda exponents: ~exponents[:, saddles].any(axis=1))
+        saddles = np.tile(self.chart.space.kinds == Pair.SADDLE, 2)
+        return self.where(lambda exponents: ~exponents[:, saddles].any(axis=1))
 
     def frequency_map(self, *, sympy: bool = False) -> list[Any]:
         """Return ∂Z̄/∂I for each action, where Z̄ is Z averaged over the angles."""
-        mean = self._where(lambda exponents: ~self._chart.space.harmonics(exponents).any(axis=1))
-        count = len(self._chart.angles)
+        mean = self.where(lambda exponents: ~self.chart.space.harmonics(exponents).any(axis=1))
+        count = len(self.chart.angles)
         rates = [
-            self._series({s: piece.action_derivative(j) for s, piece in mean._pieces.items()}).expr
-            for j in range(count)
+            self._series({s: piece.action_derivative(j) for s, piece in mean.pieces.items()}).expr for j in range(count)
         ]
         return [
             _converted(rate, sympy)
@@ -157,28 +156,28 @@ class NormalForm:
 
     def series(self, function: Any, order: int | None = None) -> Series:
         """Return a function of the original variables, expanded in those of h. No step is applied to it."""
-        expr = self.hamiltonian._read(function, "the function", keep_epsilon=True)
-        require_periodic(expr, self._chart.angles)
-        self._chart.strip_width_of(expr)
+        expr = self.hamiltonian.read(function, "the function", keep_epsilon=True)
+        require_periodic(expr, self.chart.angles)
+        self.chart.strip_width_of(expr)
         order = self.order if order is None else order
         with within_limits():
-            return self._series(self._chart.expand(expr, order), order)
+            return self._series(self.chart.expand(expr, order), order)
 
     def _carry(self, function: Any, direction: int, angle: int | None = None) -> Series:
         """Apply the steps to a function, or undo them. With `angle`, add what they do to that angle."""
         if isinstance(function, Series):
-            self.normal_form._check(function)
+            self.normal_form.require_same_space(function)
             start = function
         else:  # Past this order, later steps would still change the result.
             start = self.series(function)
-            start = self._series(start._pieces, self.order + min(start._lowest_order(ignore_constants=True), 0))
-        pieces = dict(start._pieces)
+            start = self._series(start.pieces, self.order + min(start.lowest_order(ignore_constants=True), 0))
+        pieces = dict(start.pieces)
         with within_limits():
             for step in sorted(self._run.generators)[::direction]:
                 chi = self._run.generators[step].scaled(Fraction(direction))
                 first_bracket = {} if angle is None else {step: chi.action_derivative(angle)}
-                apply_lie_series(self._chart.ring, pieces, {step: chi}, start.order, first_bracket)
-        self._chart.ring.release()
+                apply_lie_series(self.chart.ring, pieces, {step: chi}, start.order, first_bracket)
+        self.chart.ring.release()
         return self._series(pieces, start.order)
 
     def transform(self, function: Any) -> Series:
@@ -187,13 +186,13 @@ class NormalForm:
 
     def inverse_transform(self, series: Series) -> Series:
         """Return f∘Φ⁻¹: a series in the new variables, in those of h. `in_original` writes it in the original ones."""
-        self.normal_form._check(series)
+        self.normal_form.require_same_space(series)
         return self._carry(series, -1)
 
     def in_original(self, series: Series, *, sympy: bool = False) -> Any:
         """Return a series in the variables of h as an expression in the original variables."""
-        self.normal_form._check(series)
-        return _converted(series.cartesian.xreplace(self._chart.in_original_variables()), sympy)
+        self.normal_form.require_same_space(series)
+        return _converted(series.cartesian.xreplace(self.chart.in_original_variables()), sympy)
 
     def _shift(self, angle: int, direction: int) -> Series:
         return self._carry(self._series({}), direction, angle)
@@ -210,7 +209,7 @@ class NormalForm:
 
     def variable(self, name: str) -> Series:
         """Return a new action, coordinate or momentum as a series."""
-        chart = self._chart
+        chart = self.chart
         if name in self.actions:
             return self._series(
                 {0: chart.action_combination([chart.field.number(int(name == own)) for own in self.actions])}
@@ -232,14 +231,14 @@ class NormalForm:
 
     def integrals(self) -> dict[tuple[int, ...], Series]:
         """Return the formal integrals (m·I)∘Φ⁻¹ by m, for a basis of the m that are orthogonal to the resonances."""
-        chart = self._chart
+        chart = self.chart
         combinations = {m: chart.action_combination(list(map(chart.field.number, m))) for m in chart.module.integrals}
         return {m: self.inverse_transform(self._series({0: piece})) for m, piece in combinations.items()}
 
-    def _point_map(self, parameters: Parameters = None) -> PointMap:
+    def point_map(self, parameters: Parameters = None) -> PointMap:
         key = tuple(sorted((str(name), value) for name, value in (parameters or {}).items()))
         if key not in self._maps:
-            self._maps = {key: PointMap(self._chart, self._run.generators, parameters)}
+            self._maps = {key: PointMap(self.chart, self._run.generators, parameters)}
         return self._maps[key]
 
     def _warn_outside(self, normal_points: np.ndarray, result: np.ndarray, mapping: PointMap) -> None:
@@ -254,14 +253,14 @@ class NormalForm:
 
     def to_normal(self, points: Any, parameters: Parameters = None) -> np.ndarray:
         """Map points (..., 2n) of the original variables to the new ones: actions, angles, coordinates, momenta."""
-        array, mapping = as_points(points, self.hamiltonian.variables), self._point_map(parameters)
+        array, mapping = as_points(points, self.hamiltonian.variables), self.point_map(parameters)
         result = mapping.to_normal(array.reshape(-1, array.shape[-1]))
         self._warn_outside(result, result, mapping)
         return result.reshape(array.shape)
 
     def to_original(self, points: Any, parameters: Parameters = None) -> np.ndarray:
         """Map points (..., 2n) of the new variables to the original ones."""
-        array, mapping = as_points(points, self.variables), self._point_map(parameters)
+        array, mapping = as_points(points, self.variables), self.point_map(parameters)
         rows = array.reshape(-1, array.shape[-1])
         result = mapping.to_original(rows)
         self._warn_outside(rows, result, mapping)
@@ -272,13 +271,16 @@ class NormalForm:
     ) -> str:
         """Return Z as a LaTeX display to include, or as a whole document that also states the problem."""
         display = self.normal_form.latex("Z", variables=variables, digits=digits, max_terms=max_terms)
-        return normal_form_document(self._run, display, digits) if document else display
+        if not document:
+            return display
+        norm = self.remainder_norms.get(self.steps)
+        return normal_form_document(self.chart, self.steps, display, self.divisors, norm, digits)
 
     def _repr_latex_(self) -> str:
         return self.normal_form._repr_latex_("Z")
 
-    def _description(self) -> dict[str, Any]:
-        return self._chart.description()
+    def description(self) -> dict[str, Any]:
+        return self.chart.description()
 
     def save(self, path: PathLike) -> None:
         """Write the whole result, atomically. `load` reads it."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from lieseries.expansion.chart import Chart
+from lieseries.series.divisors import Divisors
 from lieseries.series.lie import Graded, apply_lie_series
-from lieseries.series.resonance import Divisors
 from lieseries.system.errors import LimitError
 
 

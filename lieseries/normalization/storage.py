@@ -6,16 +6,16 @@ import math
 from typing import Any
 
 from lieseries.expansion.chart import Chart
-from lieseries.expansion.hamiltonian import Hamiltonian
 from lieseries.expansion.locate import center_symbol, new_field
-from lieseries.expansion.options import read_options, whole_number
-from lieseries.expansion.parser import read_expression
 from lieseries.normalization.run import Run, new_divisors
-from lieseries.series.balls import decode_ball, encode_ball
+from lieseries.problem.hamiltonian import Hamiltonian
+from lieseries.problem.options import read_options, whole_number
+from lieseries.scalars.balls import decode_ball, encode_ball
 from lieseries.series.lie import Graded
 from lieseries.series.resonance import Module
 from lieseries.series.space import Pair
-from lieseries.series.trees import Expr, to_text
+from lieseries.symbolic.parser import read_expression
+from lieseries.symbolic.trees import Expr, to_text
 
 
 def encode(run: Run) -> dict[str, Any]:
@@ -25,7 +25,7 @@ def encode(run: Run) -> dict[str, Any]:
         return {str(order): chart.ring.encode(piece) for order, piece in pieces.items()}
 
     return {
-        "hamiltonian": chart.hamiltonian._encode(),
+        "hamiltonian": chart.hamiltonian.encode(),
         "options": chart.options.encode(),
         "center": [
             encode_ball(field.values[x]) if x == center_symbol(j) else to_text(x) for j, x in enumerate(chart.center)
@@ -54,7 +54,7 @@ def decode(data: dict[str, Any]) -> Run:
     size, modes = len(hamiltonian.variables) // 2, len(hamiltonian.coordinates)
 
     def parse(text: str) -> Expr:
-        return read_expression(text, hamiltonian._names, "the saved file")
+        return read_expression(text, hamiltonian.names, "the saved file")
 
     balls = {center_symbol(j): decode_ball(x) for j, x in enumerate(data["center"]) if isinstance(x, list)}
     center = [center_symbol(j) if isinstance(x, list) else parse(x) for j, x in enumerate(data["center"])]

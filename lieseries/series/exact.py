@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from lieseries.series.balls import BallEvaluator, double_rows
-from lieseries.series.element import Exact
-from lieseries.series.field import ExactField
-from lieseries.series.resonance import Divisors, Module
+from lieseries.scalars.balls import BallEvaluator, double_rows
+from lieseries.scalars.element import Exact
+from lieseries.scalars.exact import ExactField
+from lieseries.series.divisors import Divisors
+from lieseries.series.resonance import Module
 from lieseries.series.ring import Piece, Ring, Values
 from lieseries.series.space import Exponents, Pair, Space
-from lieseries.series.trees import Expr
+from lieseries.symbolic.trees import Expr
 
 
 def _balanced_sum(summands: list[Exact]) -> Exact:

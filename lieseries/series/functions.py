@@ -13,7 +13,7 @@ from flint import arb
 from lieseries.series.real_form import expression_of
 from lieseries.series.ring import Piece
 from lieseries.series.space import Space
-from lieseries.series.trees import ArrayEvaluator, Expr
+from lieseries.symbolic.trees import ArrayEvaluator, Expr
 from lieseries.system.errors import InputError
 
 Array = np.ndarray
@@ -58,10 +58,10 @@ class SeriesFunction:
     """A series as a function of points (..., 2n): actions, angles, coordinates, momenta."""
 
     def __init__(self, piece: Piece, parameters: Mapping[str, float] | None = None) -> None:
-        self._piece = piece
-        self._space: Space = piece.ring.space
-        self._values = symbol_values(piece.ring.symbols, parameters)
-        self.variables = self._space.point_names
+        self.piece = piece
+        self.space: Space = piece.ring.space
+        self.values = symbol_values(piece.ring.symbols, parameters)
+        self.variables = self.space.point_names
 
     def __call__(self, points: Any) -> Array:
         """Return the values, of shape (...)."""
@@ -73,39 +73,39 @@ class SeriesFunction:
 
     def vector_field(self, points: Any) -> Array:
         """Return the time derivatives of the points under this function as the Hamiltonian."""
-        partner, sign = symplectic_pairing(self._space.angle_count, self._space.size)
+        partner, sign = symplectic_pairing(self.space.angle_count, self.space.size)
         return np.asarray(self.gradient(points)[..., partner] * sign)
 
     @functools.cached_property
-    def _real_terms(self) -> Any:
+    def real_terms(self) -> Any:
         from lieseries.series.tables import RealTerms
 
-        terms = RealTerms.of(self._piece, {symbol: arb(value) for symbol, value in self._values.items()})
+        terms = RealTerms.of(self.piece, {symbol: arb(value) for symbol, value in self.values.items()})
         if not np.isfinite(terms.coefficients).all():
             raise InputError("a coefficient is singular or not real at these values of the symbols.")
         return terms
 
     @functools.cached_property
-    def _table(self) -> Any:
-        return self._real_terms.table()
+    def table(self) -> Any:
+        return self.real_terms.table()
 
     @functools.cached_property
-    def _expressions(self) -> list[Expr]:
+    def expressions(self) -> list[Expr]:
         """The function and its gradient, for coefficients that are not polynomial in the actions."""
-        expr = expression_of(self._piece, "actions")
+        expr = expression_of(self.piece, "actions")
         return [expr, *(expr.diff(se.Symbol(name)) for name in self.variables)]
 
     def _evaluate(self, points: Any, gradient: bool) -> Array:
         array = as_points(points, self.variables)
         flat = array.reshape(-1, array.shape[-1])
-        if self._piece.ring.actions:
+        if self.piece.ring.actions:
             evaluator = ArrayEvaluator(
-                {**self._values, **dict(zip(map(se.Symbol, self.variables), flat.T, strict=True))}
+                {**self.values, **dict(zip(map(se.Symbol, self.variables), flat.T, strict=True))}
             )
-            chosen = self._expressions[1:] if gradient else self._expressions[:1]
+            chosen = self.expressions[1:] if gradient else self.expressions[:1]
             result = np.column_stack([np.broadcast_to(evaluator(expr), len(flat)) for expr in chosen])
         else:
             from lieseries.series.tables import evaluate
 
-            result = evaluate(self._table, flat, gradient)
+            result = evaluate(self.table, flat, gradient)
         return result.reshape(array.shape if gradient else array.shape[:-1])[()]

@@ -13,11 +13,11 @@ import numpy as np
 import symengine as se
 from flint import acb, arb
 
-from lieseries.series.balls import double_rows, precision
-from lieseries.series.resonance import Divisors
+from lieseries.scalars.balls import double_rows, precision
+from lieseries.series.divisors import Divisors
 from lieseries.series.ring import Piece, Ring, Values
 from lieseries.series.space import BRACKET_FACTOR, Exponents, Pair, Space
-from lieseries.series.trees import Expr
+from lieseries.symbolic.trees import Expr
 
 
 class PlainPiece(Piece):

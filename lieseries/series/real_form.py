@@ -14,7 +14,7 @@ import symengine as se
 
 from lieseries.series.ring import Piece
 from lieseries.series.space import Exponents, Pair, Space
-from lieseries.series.trees import Expr
+from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError
 
 VARIABLES = ("actions", "cartesian")

@@ -15,10 +15,12 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from lieseries.series.balls import RADIUS_FLOOR, precision, rounded_up, upper
-from lieseries.series.resonance import Divisors, Module
+from lieseries.scalars.balls import precision, upper
+from lieseries.scalars.rounding import RADIUS_FLOOR, rounded_up
+from lieseries.series.divisors import Divisors
+from lieseries.series.resonance import Module
 from lieseries.series.space import Exponents, Pair, Space, unit_ball_suprema
-from lieseries.series.trees import Expr
+from lieseries.symbolic.trees import Expr
 
 Values = Mapping[Expr, arb]
 

@@ -25,4 +25,4 @@ def load(path: PathLike) -> Any:
         if content["kind"] == "normal form":
             return NormalForm(storage.decode(content))
         module, name = _RECORDS[content["kind"]]
-        return getattr(importlib.import_module(f"lieseries.{module}"), name)._from_content(content)
+        return getattr(importlib.import_module(f"lieseries.{module}"), name).from_content(content)

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from lieseries.dynamics.statistics import power_law
-from lieseries.expansion.hamiltonian import Hamiltonian
-from lieseries.expansion.names import declared_as
-from lieseries.expansion.options import OPTION_KEYS, read_options, whole_number
 from lieseries.normalization.normalizer import normalize
 from lieseries.normalization.result import NormalForm
+from lieseries.problem.hamiltonian import Hamiltonian
+from lieseries.problem.options import OPTION_KEYS, read_options, whole_number
+from lieseries.symbolic.names import declared_as
 from lieseries.system.checkpoint import Checkpoint
 from lieseries.system.errors import InputError, LieSeriesWarning, LimitError, suggestion
 from lieseries.system.files import PathLike
@@ -105,7 +105,7 @@ def _tasks(
         or any(isinstance(v, str) or not isinstance(v, Iterable) for v in vary.values())
     ):
         raise InputError('`vary` must map a parameter or an option to a list of values, as in {"eps": [0.02, 0.01]}.')
-    lists = {declared_as(str(name), [*hamiltonian._names, *OPTION_KEYS]): list(values) for name, values in vary.items()}
+    lists = {declared_as(str(name), [*hamiltonian.names, *OPTION_KEYS]): list(values) for name, values in vary.items()}
     if len({len(values) for values in lists.values()}) > 1 or not all(lists.values()):
         raise InputError(
             "the lists in `vary` change together, so they must have the same length, and at least one value."
@@ -136,7 +136,7 @@ def _tasks(
             {
                 "parameters": shown,
                 "ensemble": ensemble,
-                "hamiltonian": varied._encode(),
+                "hamiltonian": varied.encode(),
                 "options": checked.encode() | {"steps": "optimal"},
             }
         )
@@ -148,7 +148,7 @@ def _plain(hamiltonian: Hamiltonian, value: Any) -> Any:
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(hamiltonian, entry) for entry in value]
     try:
-        number = hamiltonian._read(value, "`vary`")
+        number = hamiltonian.read(value, "`vary`")
     except InputError:
         return str(value)
     return str(value) if number.free_symbols else int(number) if number.is_Integer else float(number)

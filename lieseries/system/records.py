@@ -17,5 +17,5 @@ class Record:
         write_archive(path, self.kind, {field.name: getattr(self, field.name) for field in dataclasses.fields(self)})
 
     @classmethod
-    def _from_content(cls, content: dict[str, Any]) -> Any:
+    def from_content(cls, content: dict[str, Any]) -> Any:
         return cls(**{field.name: content[field.name] for field in dataclasses.fields(cls)})

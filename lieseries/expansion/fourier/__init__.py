@@ -1,0 +1,1 @@
+"""Fourier coefficients of analytic functions of the angles, and their strips."""

@@ -1,0 +1,143 @@
+"""A normal form's problem and variables in LaTeX."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import symengine as se
+
+from lieseries.expansion.chart import Chart, Kind
+from lieseries.latex import tex
+from lieseries.latex.tex import Box, Boxes
+from lieseries.problem.hamiltonian import Interval
+from lieseries.series.space import Pair
+from lieseries.symbolic.names import spelling
+from lieseries.symbolic.trees import Expr
+
+_MAX_HAMILTONIAN_TERMS = 200
+
+
+def _numbers(chart: Chart, scalars: Sequence[Any], digits: int) -> Boxes:
+    entries = [tex.number(chart.ring.present(scalar), digits) for scalar in scalars]
+    return tex.listed(entries) if len(entries) > 1 else entries[0]
+
+
+def _rows(rows: Sequence[tuple[Boxes, str, Boxes]]) -> str:
+    return tex.breakable(tex.display(rows))
+
+
+def _mode_rows(chart: Chart, digits: int) -> list[tuple[Boxes, str, Boxes]]:
+    given, names = chart.hamiltonian, chart.space.names
+    rows = []
+    for name, center, entries in zip(
+        given.coordinates + given.momenta, chart.center[len(given.actions) :], chart.matrix, strict=True
+    ):
+        terms = []
+        for scalar, variable in zip(
+            (chart.field.number(center), *entries), (None, *names.coordinates, *names.momenta), strict=True
+        ):
+            if not chart.field.may_vanish(scalar):
+                negative, size = tex.coefficient(chart.ring.present(scalar), digits)
+                terms.append(
+                    (negative, tex.juxtaposed([size, tex.symbol(variable) if variable else []]) or tex.digits_of(1))
+                )
+        rows.append((tex.symbol(name), r"\mapsto", tex.signed_sum(terms)))
+    return rows
+
+
+def problem_statement(chart: Chart, digits: int) -> str:
+    """Return paragraphs that define H, and the function h with the variables that it is expanded in."""
+    given, names = chart.hamiltonian, chart.space.names
+    rows = [(tex.symbol("H"), "=", tex.expression(given.expr, _MAX_HAMILTONIAN_TERMS))]
+    for name, value in given.parameters.items():
+        if isinstance(value, Interval):
+            rows.append(
+                (
+                    tex.symbol(name),
+                    r"\in",
+                    tex.bracketed([*tex.expression(value.low), Box(",", 0.45), *tex.expression(value.high)], "[", "]"),
+                )
+            )
+        else:
+            rows.append((tex.symbol(name), "=", _decimal_or_exact(value)))
+    parts = ["The Hamiltonian is\n" + _rows(rows)]
+    if chart.kind == Kind.AVERAGING:
+        parts.append(
+            "It is averaged over the angles, and $h = H$. The order of a term is its power of the small parameter."
+        )
+    elif given.actions:
+        scale = tex.expression(se.sqrt(se.Symbol(given.small_parameter))) if chart.kind == Kind.ACTIONS else []
+        shifts = [
+            (
+                tex.symbol(old),
+                r"\mapsto",
+                tex.signed_sum(
+                    [(False, _decimal_or_exact(center))] * (center != 0)
+                    + [(False, tex.juxtaposed([scale, tex.symbol(new)]))]
+                ),
+            )
+            for old, new, center in zip(given.actions, names.actions, chart.center, strict=False)
+        ]
+        parts.append("The actions are measured from the centre:\n" + _rows(shifts))
+        if chart.kind == Kind.ACTIONS:
+            parts.append(
+                "Then $h$ is $H$, less its unperturbed value at the centre, divided by the root of the small "
+                f"parameter. Every {chart.fourier_step} units of $|k|$ in a harmonic count as one order."
+            )
+    if chart.modes:
+        extra = ", plus its power of the small parameter" * bool(
+            given.small_parameter
+        ) + "; an action counts as degree 2" * bool(given.actions)
+        saddles = " and $I = qp$ for a saddle" * (Pair.SADDLE in chart.modes)
+        parts.append("The function $h$ is $H$ in the linear modes,\n" + _rows(_mode_rows(chart, digits)))
+        parts.append(
+            rf"A centre has $q = \sqrt{{2I}} \sin\theta$ and $p = \sqrt{{2I}} \cos\theta${saddles}. The order of a "
+            rf"term is its degree minus 2{extra}."
+        )
+    resonances = [
+        ([Box(f"k^{{({index + 1})}}", 1.8)], "=", tex.listed([tex.expression(se.Integer(k)) for k in vector]))
+        for index, vector in enumerate(chart.module.basis)
+    ]
+    letter = "Omega" if "omega" in map(spelling, given.names) else "omega"
+    frequencies = [(tex.symbol(letter), "=", _numbers(chart, chart.frequencies, digits))]
+    parts.append(
+        f"The frequencies{', and a basis of the resonances,' * bool(resonances)} are\n"
+        + _rows(frequencies + resonances)
+    )
+    return "\n".join(parts)
+
+
+def _decimal_or_exact(value: Any) -> Boxes:
+    if isinstance(value, se.Rational) and not value.is_Integer and 10**40 % int(value.q) == 0 and abs(value) < 10**15:
+        whole, rest = divmod(abs(int(value.p)) * 10**40 // int(value.q), 10**40)
+        return tex.signed_sum([(bool(value < 0), tex.decimal(f"{whole}.{rest:040}".rstrip("0")))])
+    return tex.expression(value)
+
+
+def normal_form_document(
+    chart: Chart, steps: int, display: str, divisors: Iterable[Expr], norm: float | None, digits: int
+) -> str:
+    parts = [
+        problem_statement(chart, digits),
+        f"After {steps} steps of composed Lie series, the normal form of $h$ is\n{display}",
+    ]
+    conditions = [[*tex.expression(expr), Box(r"\neq 0", 1.9)] for expr in sorted(divisors, key=str)]
+    conditions += [
+        [*tex.expression(expr), Box("> 0", 1.9)] for expr in (chart.field.assumptions if chart.field.exact else ())
+    ]
+    if conditions:
+        spaced = [
+            [*condition[:-1], Box(condition[-1].tex + r",\quad", 3.4)] for condition in conditions[:-1]
+        ] + conditions[-1:]
+        parts.append(
+            f"It takes {'the symbols to be positive, and ' * bool(chart.hamiltonian.symbols)}these conditions to "
+            f"hold:\n" + _rows([([], "", [box for condition in spaced for box in tex.together(condition)])])
+        )
+    if norm is not None and norm < float("inf"):
+        parts.append(
+            f"At radius ${tex.source(tex.number(float(chart.options.radius), digits))}$, orders {steps + 1} to "
+            f"{chart.options.order} of the remainder have the norm ${tex.source(tex.number(norm, 4))}$. This is an "
+            f"estimate, not a bound."
+        )
+    return tex.document("Normal form", "\n".join(parts))

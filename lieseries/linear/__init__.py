@@ -1,0 +1,1 @@
+"""Equilibria, spectra, linear normal forms and relations between frequencies."""

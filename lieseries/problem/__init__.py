@@ -1,0 +1,1 @@
+"""What the user asked: the Hamiltonian, the options and problem files."""

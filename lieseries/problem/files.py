@@ -1,0 +1,166 @@
+"""Problem files: a Hamiltonian with the options for it, in TOML."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from lieseries.problem.hamiltonian import Hamiltonian
+from lieseries.problem.options import OPTION_KEYS
+from lieseries.symbolic.names import declared_as, read_names
+from lieseries.symbolic.parser import MAX_CHARACTERS
+from lieseries.system.errors import InputError, LimitError, shorten, suggestion
+from lieseries.system.files import PathLike
+
+_HAMILTONIAN_KEYS = ("actions", "angles", "coordinates", "momenta", "parameters", "symbols", "small_parameter")
+KEYS = ("hamiltonian", *_HAMILTONIAN_KEYS, *OPTION_KEYS)
+_MAX_TABLE_LINE = 2000
+# Setting one key of a pair replaces the other.
+_ALTERNATIVES = {"steps": "degree", "degree": "steps", "center": "near", "near": "center"}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`ls.normalize(problem.hamiltonian, **problem.options)` runs it."""
+
+    hamiltonian: Hamiltonian
+    options: dict[str, Any]
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:200]:
+        encoding = "utf-16-be" if data[0:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode(encoding or "cp1252")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    # tomllib takes quadratic time in the parts of a dotted key.
+    if any(
+        line.partition("=")[0].count(".") > _MAX_TABLE_LINE and not set(line.partition("=")[0]) & set("+*")
+        for line in text.split("\n")
+    ):
+        raise LimitError("a key has thousands of parts.")
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except tomllib.TOMLDecodeError:
+        # Word processors and PDFs bring their own quotes, spaces and minus signs, and TOML wants Greek keys quoted.
+        plain = text.translate(str.maketrans("“”„‘’\u00a0\u202f\u2009−", '"""\'\'   -'))
+        return tomllib.loads(re.sub(r"(?m)^[ \t]*(\w{1,64})[ \t]*=", _quoted_key, plain), parse_float=Decimal)
+
+
+def _quoted_key(match: re.Match[str]) -> str:
+    return match[0] if match[1].isascii() else f'"{match[1]}" ='
+
+
+def _read_table(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(MAX_CHARACTERS + 1)
+    except OSError as error:
+        hint = (
+            f" `lieseries example {path.stem}` prints the example of that name." if path.stem in example_names() else ""
+        )
+        raise InputError(f"cannot read {path}: {error.strerror}.{hint}") from None
+    if len(data) > MAX_CHARACTERS:
+        raise LimitError(f"{path} is too large: the limit for a problem file is {MAX_CHARACTERS // 10**6} MB.")
+    try:
+        return _parse_toml(_decode(data))
+    except LimitError:
+        raise
+    except (ValueError, RecursionError, ArithmeticError) as error:
+        raise InputError(
+            f"{path} is not a valid TOML problem file: {shorten(error, 200)}. Text, names and fractions go in double "
+            f"quotes, text of several lines in triple quotes, and decimals are written as 0.4."
+        ) from None
+
+
+def read_value(text: str) -> Any:
+    """Return the TOML value that `text` is, or else the text."""
+    try:
+        table = _parse_toml(f"value = {text}")
+    except (ValueError, RecursionError, ArithmeticError):
+        return text.strip()
+    return table["value"] if len(table) == 1 else text
+
+
+def _apply(table: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    parameters, symbols = table.setdefault("parameters", {}), list(read_names(table.get("symbols"), "symbols"))
+    for key, value in overrides.items():
+        name = declared_as(key.removeprefix("parameters."), [*parameters, *symbols, *KEYS])
+        if key.startswith("parameters.") or name in parameters or name in symbols:
+            parameters[name] = value
+            if name in symbols and "symbols" not in overrides:
+                symbols.remove(name)
+                table["symbols"] = symbols
+        elif key in KEYS and key != "parameters":
+            if _ALTERNATIVES.get(key) not in overrides:
+                table.pop(_ALTERNATIVES.get(key, ""), None)
+            table[key] = value
+            for symbol in read_names(value, key) if key == "symbols" else ():
+                parameters.pop(symbol, None)
+        else:
+            hint = suggestion(key, [*KEYS, *parameters, *symbols])
+            raise InputError(
+                f"cannot set '{shorten(key)}': it is an unknown key, and no parameter of this problem.{hint}"
+            )
+
+
+def _problem(table: dict[str, Any], overrides: Mapping[str, Any]) -> Problem:
+    for key in table:
+        if key not in KEYS:
+            raise InputError(
+                f"unknown key '{shorten(key)}'.{suggestion(key, KEYS)} Values of parameters go under [parameters]."
+            )
+    if not isinstance(table.get("parameters", {}), dict):
+        raise InputError("`parameters` must be a table: write [parameters], and below it one `name = value` a line.")
+    for key in table.get("parameters", {}):
+        if key in KEYS and key not in str(table.get("hamiltonian")):
+            raise InputError(
+                f"the key `{key}` stands under [parameters], where it means nothing: move it above that line."
+            )
+    _apply(table, overrides)
+    if "hamiltonian" not in table:
+        raise InputError("the key `hamiltonian` is missing. `lieseries example` lists files to start from.")
+    hamiltonian = Hamiltonian(table["hamiltonian"], **{key: table[key] for key in _HAMILTONIAN_KEYS if key in table})
+    return Problem(hamiltonian, {key: table[key] for key in OPTION_KEYS if key in table})
+
+
+def read_problem(path: PathLike, /, **overrides: Any) -> Problem:
+    """Read a problem file. `overrides` replace its keys or parameters."""
+    return _problem(_read_table(Path(path)), overrides)
+
+
+def example_names() -> list[str]:
+    return sorted(entry.name.removesuffix(".toml") for entry in (resources.files("lieseries") / "problems").iterdir())
+
+
+def example_text(name: str) -> str:
+    stem = name.removesuffix(".toml")
+    if stem not in example_names():
+        raise InputError(
+            f"there is no example '{shorten(name)}'.{suggestion(stem, example_names())} `lieseries example` lists them."
+        )
+    return (resources.files("lieseries") / "problems" / f"{stem}.toml").read_text(encoding="utf-8")
+
+
+def example(name: str, /, **overrides: Any) -> Problem:
+    """Return a problem that ships with the package. `overrides` replace its keys or parameters."""
+    return _problem(_parse_toml(example_text(name)), overrides)

@@ -1,0 +1,95 @@
+"""Roots of exact scalars. A root that the field already holds is found, so that the tower stays a field."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import symengine as se
+from flint import fmpz
+
+from lieseries.scalars.element import Exact, Generator
+from lieseries.system.errors import InputError, NotExactError, shorten
+
+if TYPE_CHECKING:
+    from lieseries.scalars.exact import ExactField
+
+MAX_ROOT = 64
+
+
+def adjoin_root(field: ExactField, radicand: Exact, degree: int) -> Exact:
+    expr = field.expression(radicand)
+    base, exponent = expr.args if expr.is_Pow and expr.args[0] != se.E else (expr, se.Integer(1))
+    field.roots[expr, degree] = field.adjoin(base ** (exponent / degree), degree, radicand.parts[0])
+    return field.roots[expr, degree]
+
+
+def _absolute(field: ExactField, scalar: Exact) -> Exact:
+    oriented = -scalar if field.enclose(scalar).real < 0 else scalar
+    field.assume_positive(oriented)
+    return oriented
+
+
+def positive_root(field: ExactField, scalar: Exact, degree: int) -> Exact:
+    """Return the positive root of a positive scalar."""
+    if degree == 1 or not scalar or not scalar - 1:
+        return scalar
+    if degree > MAX_ROOT:
+        raise NotExactError(f"exact roots end at degree {MAX_ROOT}, not {degree}: use float or ball coefficients.")
+    if not field.assume_positive(scalar):
+        raise InputError(f"the root of {shorten(field.expression(scalar))} is not real.")
+    prime = int(fmpz(degree).factor()[0][0])
+    numerator, denominator = scalar.parts
+    (content, factors), (scale, below) = numerator.factor(), denominator.factor()
+    content = abs(content / scale)
+    factors += [(factor, -times) for factor, times in below]
+    for whole, direction in ((content.p, 1), (content.q, -1)):
+        factors += [(field.context.constant(p), direction * times) for p, times in whole.factor_smooth(16)]
+    outside, inside, separate = field.number(1), field.number(1), []
+    for polynomial, times in factors:
+        factor = Exact(field, polynomial)
+        whole, rest = divmod(int(times), prime)
+        if whole:
+            outside *= factor**whole
+        if rest and len(polynomial) == 1 and field.evident_sign(polynomial) > 0:
+            separate += [factor] * rest
+        elif rest:
+            inside *= factor**rest
+    result = _absolute(field, outside)
+    for factor in [*separate, _absolute(field, inside)]:
+        result *= _prime_root(field, factor, prime)
+    return positive_root(field, result, degree // prime)
+
+
+def _prime_root(field: ExactField, radicand: Exact, prime: int) -> Exact:
+    if radicand.parts[0].is_one():
+        return radicand
+    key = (field.expression(radicand), prime)
+    if key not in field.roots:
+        tower = [generator for generator in field.generators[1:] if generator.degree == 2]
+        found = _square_root_in(field, radicand, tower) if prime == 2 else None
+        field.roots[key] = _absolute(field, found) if found else adjoin_root(field, radicand, prime)
+    return field.roots[key]
+
+
+def _square_root_in(field: ExactField, scalar: Exact, tower: list[Generator]) -> Exact | None:
+    """Return a square root among the elements that use no square roots but `tower`, if there is one."""
+    if not tower:
+        numerator, denominator = scalar.parts
+        content, factors = (numerator * denominator).factor_squarefree()
+        if content < 0 or any(times % 2 for _, times in factors) or not (content.p * content.q).is_square():
+            return None
+        return field.fraction((numerator * denominator).sqrt(), denominator)
+    *below, top = tower
+    root, square = field.element(top), Exact(field, top.radicand)
+    a, b = scalar.coefficient(top, 0), scalar.coefficient(top, 1)
+    if not b:
+        if found := _square_root_in(field, a, below):
+            return found
+        found = _square_root_in(field, a * square, below)
+        return found / root if found else None
+    # (u + v root)² = a + b root gives u² = (a ± √(a² − b² root²)) / 2.
+    if norm_root := _square_root_in(field, a * a - b * b * square, below):
+        for doubled in (a + norm_root, a - norm_root):
+            if u := _square_root_in(field, doubled / 2, below):
+                return u + b * root / (u * 2)
+    return None

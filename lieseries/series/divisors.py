@@ -1,0 +1,107 @@
+"""The divisors of the harmonics that are not resonant."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from lieseries.scalars.balls import precision, upper
+from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
+from lieseries.series.resonance import Module
+from lieseries.series.space import Exponents, Pair, Space
+from lieseries.system.errors import InputError
+
+SMALL_DIVISOR = 1e-4  # relative to the largest frequency in the divisor
+_LIMB_BITS = 32
+
+
+class Divisors:
+    """The ν with {Z₀, term} = −ν term: ν = Σ m_j γ_j, where γ = iω for angles and centres, and γ = λ for saddles."""
+
+    def __init__(self, space: Space, field: Any, frequencies: Sequence[Any], module: Module) -> None:
+        self.space, self.field, self.module = space, field, module
+        with field.working():
+            self._rates = [
+                rate if pair == Pair.SADDLE else rate * field.imaginary_unit
+                for rate, pair in zip(frequencies, space.pairs, strict=True)
+            ]
+        self._balls = [field.enclose(frequency).real for frequency in frequencies]
+        self._sizes = np.array([abs(float(ball.mid())) for ball in self._balls])
+        self._masks = np.array([space.kinds == Pair.SADDLE, space.kinds != Pair.SADDLE], dtype=np.float64)
+        self._inverses: dict[Exponents, Any] = {}
+        self.symbolic: set[Any] = set()  # factors that are taken to be non-zero
+        self.small: dict[Exponents, float] = {}
+
+    def inverse(self, harmonic: Exponents) -> Any:
+        """Return 1/ν as a scalar of the field, for a harmonic outside the module."""
+        if harmonic not in self._inverses:
+            with self.field.working():
+                divisor: Any = sum(rate * m for rate, m in zip(self._rates, harmonic, strict=True) if m)
+                if self.field.may_vanish(divisor):
+                    raise _vanishing(harmonic)
+                self._inverses[harmonic] = 1 / divisor
+            if self.field.exact and self.field.expression(divisor).free_symbols:
+                factors = self.field.factor_expressions(divisor.parts[0])
+                self.symbolic |= {
+                    factor for factor in factors if factor.free_symbols and not self._is_positive_sum(factor)
+                }
+            else:
+                self._note_small(np.array([harmonic]), np.array([upper(abs(self.field.enclose(divisor)))]))
+        return self._inverses[harmonic]
+
+    def _is_positive_sum(self, factor: Any) -> bool:
+        return bool(factor.is_Add and self.field.evident_sign(self.field.number(factor).parts[0]))
+
+    @functools.cached_property
+    def _limbs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Split each frequency into doubles on common binary grids, so that integer combinations of them are exact."""
+        limbs, rests = np.zeros((self.space.size, 5)), []
+        with precision(self.field.bits):
+            for row, rest in zip(limbs, self._balls, strict=True):
+                for index in range(len(row)):
+                    grid = math.frexp(self._sizes.max())[1] - _LIMB_BITS * (index + 1)
+                    row[index] = math.ldexp(round(float((rest * arb(2) ** -grid).mid())), grid)
+                    rest = rest - arb(row[index])
+                rests.append(upper(abs(rest)))
+        return limbs, np.array(rests)
+
+    def inverses(self, harmonics: np.ndarray) -> np.ndarray:
+        """Return rectangles (re, im, re radius, im radius) around 1/ν, for harmonics outside the module."""
+        limbs, rests = self._limbs
+        # The real part of ν comes from the saddles, and the imaginary part from the others.
+        weights = harmonics * self._masks[:, None]
+        partial_sums = np.cumsum(weights @ limbs, axis=2)
+        parts, radii = partial_sums[..., -1], UNIT_ROUNDOFF * np.abs(partial_sums).sum(axis=2) + np.abs(weights) @ rests
+        result = np.empty((len(harmonics), 4))
+        size, radius = np.hypot(*parts), rounded_up(radii.sum(axis=0), 24)
+        if (unclear := ~(size > 1.01 * radius + RADIUS_FLOOR)).any():
+            raise _vanishing(tuple(harmonics[unclear][0].tolist()))
+        self._note_small(harmonics, size)
+        # |1/ν − 1/ν̂| ≤ r / (|ν̂| (|ν̂| − r)). A part of ν that is exactly zero stays so in 1/ν.
+        error = rounded_up(radius / (size - radius) + 16 * UNIT_ROUNDOFF, 1000) / size + RADIUS_FLOOR
+        result[:, 0], result[:, 1] = parts[0] / size / size, -parts[1] / size / size
+        result[:, 2:] = (error * ((parts != 0) | (radii != 0))).T
+        return result
+
+    def _note_small(self, harmonics: np.ndarray, sizes: np.ndarray) -> None:
+        if not (sizes < SMALL_DIVISOR * self._sizes.max()).any():
+            return
+        small = sizes < SMALL_DIVISOR * ((harmonics != 0) * self._sizes).max(axis=1)
+        for harmonic, size in zip(harmonics[small][:100].tolist(), sizes[small], strict=False):
+            self.small[_oriented(harmonic)] = float(size)
+
+
+def _oriented(harmonic: Sequence[int]) -> Exponents:
+    return max(tuple(harmonic), tuple(-entry for entry in harmonic))
+
+
+def _vanishing(harmonic: Exponents) -> InputError:
+    return InputError(
+        f"the divisor of the harmonic {list(_oriented(harmonic))} cannot be told from zero. Keep it in the normal form "
+        f"with resonances = [{list(_oriented(harmonic))}], or use more precision or narrower intervals."
+    )

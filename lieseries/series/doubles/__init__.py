@@ -1,0 +1,1 @@
+"""Floats and balls of 53 bits, with their compiled kernels."""

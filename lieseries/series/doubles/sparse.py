@@ -1,0 +1,118 @@
+"""Pieces of doubles as lists of terms. Products go term by term, so every zero and every symmetry saves work."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from flint import acb, arb
+
+from lieseries.scalars.balls import BallField, double_rows
+from lieseries.series.divisors import Divisors
+from lieseries.series.doubles import sparse_kernels
+from lieseries.series.ring import Piece, Values
+from lieseries.series.space import Exponents
+
+if TYPE_CHECKING:
+    from lieseries.series.doubles.ring import DoubleRing
+
+
+@functools.lru_cache(maxsize=1024)
+def _fraction_rectangle(numerator: int, denominator: int) -> np.ndarray:
+    return double_rows([BallField().number(Fraction(numerator, denominator))])
+
+
+class DoublePiece(Piece):
+    """What the two layouts of doubles share. The ring chooses the layout for each bracket."""
+
+    ring: DoubleRing
+
+    def as_sparse(self) -> SparsePiece:
+        raise NotImplementedError
+
+    def terms(self) -> dict[Exponents, acb]:
+        exponents, rows = self.rectangles()
+        return {
+            tuple(key): acb(arb(re, re_radius), arb(im, im_radius))
+            for key, (re, im, re_radius, im_radius) in zip(exponents.tolist(), rows.tolist(), strict=True)
+        }
+
+    def rectangles(self, values: Values | None = None) -> tuple[np.ndarray, np.ndarray]:
+        sparse = self.as_sparse()
+        return sparse.exponents, sparse.rows
+
+    def product(self, other: DoublePiece) -> DoublePiece:
+        return self.as_sparse().multiply(other.as_sparse(), 0)
+
+    def bracket(self, other: DoublePiece) -> DoublePiece:
+        return self.ring.bracket(self, other)
+
+    def select(self, keep: Callable[[np.ndarray], np.ndarray]) -> SparsePiece:
+        exponents, rows = self.rectangles()
+        marks = keep(exponents)
+        return SparsePiece(self.ring, exponents[marks], rows[marks])
+
+    def split(self, label: Callable[[np.ndarray], np.ndarray], most: int) -> dict[int, Piece]:
+        exponents, rows = self.rectangles()
+        labels = label(exponents)
+        order = np.argsort(labels, kind="stable")
+        groups = np.split(order, np.searchsorted(labels[order], np.arange(1, most + 2)))[:-1]
+        return {
+            number: SparsePiece(self.ring, exponents[group], rows[group])
+            for number, group in enumerate(groups)
+            if len(group)
+        }
+
+    def action_derivative(self, index: int) -> SparsePiece:
+        column = self.ring.space.size + index
+        present = self.select(lambda exponents: exponents[:, column] > 0)
+        factors = np.zeros((len(present.rows), 4))
+        factors[:, 0] = present.exponents[:, column]
+        present.exponents[:, column] -= 1
+        return present.times_rectangles(factors)
+
+    def _rectangle(self, factor: Any) -> np.ndarray:
+        return (
+            _fraction_rectangle(factor.numerator, factor.denominator)
+            if isinstance(factor, Fraction)
+            else double_rows([factor])
+        )
+
+
+class SparsePiece(DoublePiece):
+    def __init__(self, ring: DoubleRing, exponents: np.ndarray, rows: np.ndarray) -> None:
+        self.ring = ring
+        self.exponents = exponents
+        self.rows = rows
+
+    def __bool__(self) -> bool:
+        return len(self.rows) > 0
+
+    def as_sparse(self) -> SparsePiece:
+        return self
+
+    def times_rectangles(self, factors: np.ndarray) -> SparsePiece:
+        return SparsePiece(self.ring, *sparse_kernels.scale(self.exponents, self.rows, factors, self.ring.encloses))
+
+    def scaled(self, factor: Any) -> SparsePiece:
+        return self.times_rectangles(self._rectangle(factor))
+
+    def multiply(self, other: SparsePiece, sign: int) -> SparsePiece:
+        """Return the product if `sign` is 0, and else `sign` times the bracket."""
+        if len(self.rows) > len(other.rows):
+            return other.multiply(self, -sign)
+        ring = self.ring
+        terms = sparse_kernels.multiply(
+            self.exponents, self.rows, other.exponents, other.rows, ring.space.kinds, sign, ring.encloses
+        )
+        return SparsePiece(ring, *terms)
+
+    def solve(self, divisors: Divisors) -> tuple[SparsePiece, SparsePiece]:
+        harmonics = self.ring.space.harmonics(self.exponents)
+        resonant = divisors.module.contains(harmonics)
+        inverses = np.zeros_like(self.rows)
+        inverses[~resonant] = divisors.inverses(harmonics[~resonant])
+        return self.times_rectangles(inverses), self.select(lambda _: resonant)
