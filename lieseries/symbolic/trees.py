@@ -7,7 +7,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import symengine as se
@@ -15,6 +15,7 @@ import symengine as se
 from lieseries.system.errors import InputError, LimitError, shorten
 
 Expr = Any  # symengine ships no type information
+Value = TypeVar("Value")
 MAX_NUMBER_BITS = 13_000  # under the 4,300 digits that Python converts to text
 MAX_EXPONENT = 10_000
 MAX_DEPTH = 300
@@ -42,13 +43,13 @@ FUNCTIONS = CORE_FUNCTIONS | {name: getattr(se, name) for name in _IN_CORE_TERMS
 NOT_ANALYTIC = {"abs", "sign", "sgn", "floor", "ceil", "ceiling", "max", "min", "mod", "heaviside", "piecewise"}
 
 
-class Evaluator:
+class Evaluator(Generic[Value]):
     """Evaluates expressions bottom-up, each distinct subexpression once. Subclasses give the arithmetic."""
 
-    def __init__(self, values: Mapping[Expr, Any]) -> None:
+    def __init__(self, values: Mapping[Expr, Value]) -> None:
         self.known = dict(values)
 
-    def __call__(self, expr: Expr, depth: int = 0) -> Any:
+    def __call__(self, expr: Expr, depth: int = 0) -> Value:
         value = self.known.get(expr)
         if value is None:
             if depth > MAX_DEPTH:
@@ -56,7 +57,7 @@ class Evaluator:
             value = self.known[expr] = self.visit(expr, depth + 1)
         return value
 
-    def visit(self, expr: Expr, depth: int) -> Any:
+    def visit(self, expr: Expr, depth: int) -> Value:
         if expr.is_Symbol:
             return self.symbol(expr)
         if expr.is_Add or expr.is_Mul:
@@ -90,29 +91,29 @@ class Evaluator:
             )
         raise InputError(f"{shorten(expr)} is not supported. The functions are sqrt, {', '.join(FUNCTIONS)}.")
 
-    def symbol(self, symbol: Expr) -> Any:
+    def symbol(self, symbol: Expr) -> Value:
         raise InputError(f"'{symbol}' has no value.")
 
-    def rational(self, number: Expr) -> Any:
+    def rational(self, number: Expr) -> Value:
         raise NotImplementedError
 
-    def pi(self) -> Any:
+    def pi(self) -> Value:
         raise NotImplementedError
 
-    def add(self, terms: list[Any]) -> Any:
+    def add(self, terms: list[Value]) -> Value:
         return functools.reduce(operator.add, terms)
 
-    def multiply(self, factors: list[Any]) -> Any:
+    def multiply(self, factors: list[Value]) -> Value:
         return functools.reduce(operator.mul, factors)
 
-    def power(self, base: Any, exponent: Expr) -> Any:
+    def power(self, base: Value, exponent: Expr) -> Value:
         """Return base^exponent for a rational exponent."""
         raise NotImplementedError
 
-    def general_power(self, base: Any, exponent: Any) -> Any:
+    def general_power(self, base: Value, exponent: Value) -> Value:
         return self.function("exp", self.multiply([exponent, self.function("log", base)]))
 
-    def function(self, name: str, argument: Any) -> Any:
+    def function(self, name: str, argument: Value) -> Value:
         raise NotImplementedError
 
 
@@ -154,7 +155,7 @@ def product(factors: list[Expr]) -> Expr:
     return se.Mul(*factors)
 
 
-class Substitution(Evaluator):
+class Substitution(Evaluator[Expr]):
     def __init__(self, values: Mapping[Expr, Expr], core: bool = False) -> None:
         super().__init__(values)
         self.functions = CORE_FUNCTIONS | _IN_CORE_TERMS if core else FUNCTIONS
@@ -193,19 +194,19 @@ def substitute(expr: Expr, values: Mapping[Expr, Expr], core: bool = False) -> E
     return Substitution(values, core)(expr)
 
 
-class ArrayEvaluator(Evaluator):
+class ArrayEvaluator(Evaluator[np.ndarray]):
     """Evaluates on numpy arrays, real or complex."""
 
-    def rational(self, number: Expr) -> np.float64:
-        return np.float64(float(number))
+    def rational(self, number: Expr) -> np.ndarray:
+        return np.asarray(float(number))
 
-    def pi(self) -> np.float64:
-        return np.float64(math.pi)
+    def pi(self) -> np.ndarray:
+        return np.asarray(math.pi)
 
-    def power(self, base: Any, exponent: Expr) -> Any:
+    def power(self, base: np.ndarray, exponent: Expr) -> np.ndarray:
         return base ** (int(exponent) if exponent.is_Integer else float(exponent))
 
-    def function(self, name: str, argument: Any) -> Any:
+    def function(self, name: str, argument: np.ndarray) -> np.ndarray:
         return getattr(np, name)(argument)
 
 
@@ -224,7 +225,7 @@ def summands(expr: Expr) -> tuple[Expr, ...]:
     return tuple(expr.args) if expr.is_Add else (expr,)
 
 
-class _Printer(Evaluator):
+class _Printer(Evaluator[tuple[str, int]]):
     """Values are (text, binding strength)."""
 
     SUM, PRODUCT, POWER, ATOM = range(4)
