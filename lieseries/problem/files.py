@@ -19,7 +19,16 @@ from lieseries.symbolic.parser import MAX_CHARACTERS
 from lieseries.system.errors import InputError, LimitError, shorten, suggestion
 from lieseries.system.files import PathLike
 
-_HAMILTONIAN_KEYS = ("actions", "angles", "coordinates", "momenta", "parameters", "symbols", "small_parameter")
+_HAMILTONIAN_KEYS = (
+    "actions",
+    "angles",
+    "coordinates",
+    "momenta",
+    "parameters",
+    "symbols",
+    "small_parameter",
+    "weights",
+)
 KEYS = ("hamiltonian", *_HAMILTONIAN_KEYS, *OPTION_KEYS)
 _MAX_TABLE_LINE = 2000
 # Setting one key of a pair replaces the other.
@@ -131,8 +140,9 @@ def _problem(table: dict[str, Any], overrides: Mapping[str, Any]) -> Problem:
             )
     if not isinstance(table.get("parameters", {}), dict):
         raise InputError("`parameters` must be a table: write [parameters], and below it one `name = value` a line.")
-    for key in table.get("parameters", {}):
-        if key in KEYS and key not in str(table.get("hamiltonian")):
+    parameters = table.get("parameters", {})
+    for key in parameters:
+        if key in KEYS and not any(key in str(text) for text in (table.get("hamiltonian"), *parameters.values())):
             raise InputError(
                 f"the key `{key}` stands under [parameters], where it means nothing: move it above that line."
             )

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import graphlib
+import numbers
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import symengine as se
@@ -19,7 +21,9 @@ from lieseries.symbolic.parser import read_expression
 from lieseries.symbolic.trees import Expr, substitute, to_text
 from lieseries.system.errors import InputError, LimitError, shorten, suggestion
 
-MAX_DEGREES_OF_FREEDOM = 6
+MAX_DEGREES_OF_FREEDOM = 64
+MAX_ACTION_ANGLE_PAIRS = 6
+MAX_WEIGHT = 100
 _INTERVAL = re.compile(r"\s*\[?([^\[\],]*?)(\+/-|±)([^\[\],]*)\]?\s*|\s*\[([^\[\],]*)(,)([^\[\],]*)\]\s*")
 
 
@@ -40,8 +44,9 @@ class Hamiltonian:
     """A real analytic function of canonical pairs.
 
     `expression` is text, or a symengine or sympy expression. `actions` and `angles`, and `coordinates` and `momenta`,
-    name the pairs. `parameters` gives values: numbers, text, or intervals as (low, high). `symbols` stay symbolic and
-    are taken as positive. `small_parameter` names ε.
+    name the pairs. `parameters` gives values: numbers, text, or intervals as (low, high); one that holds
+    variables is an abbreviation. `symbols` stay symbolic and are taken as positive. `small_parameter` names ε.
+    `weights` says what a parameter or a symbol counts towards the degree.
     """
 
     def __init__(
@@ -55,6 +60,7 @@ class Hamiltonian:
         parameters: Mapping[Any, Any] | None = None,
         symbols: Any = (),
         small_parameter: Any = None,
+        weights: Mapping[Any, int] | None = None,
     ) -> None:
         self.actions, self.angles = read_names(actions, "actions"), read_names(angles, "angles")
         self.coordinates, self.momenta = read_names(coordinates, "coordinates"), read_names(momenta, "momenta")
@@ -65,20 +71,19 @@ class Hamiltonian:
         self.names = (*self.variables, *self.symbols, *given)
         self._check_declarations()
         self.small_parameter = (
-            None if small_parameter is None else declared_as(read_name(small_parameter, "small_parameter"), self.names)
+            None if small_parameter is None else self._constant_name(small_parameter, "small_parameter")
         )
-        if self.small_parameter is not None and self.small_parameter not in (*self.symbols, *given):
-            hint = suggestion(self.small_parameter, [*self.symbols, *given])
-            raise InputError(
-                f"the small parameter '{self.small_parameter}' is not under [parameters] or in `symbols`.{hint}"
-            )
+        self.weights = self._read_weights(weights)
         self.parameters = {name: self._read_value(name, value) for name, value in given.items()}
         self.expr: Expr = read_expression(expression, self.names, "the Hamiltonian")
-        self._definitions = self._resolve_parameters()
-        # With the parameters put in, except for ε and intervals, and in the core functions alone.
+        self._resolve_parameters()
+        # With the parameters put in, except for graded names and intervals, and in the core functions alone.
         self.core = substitute(self.expr, self._definitions, core=True)
-        require_periodic(self.core, symbols_of(self.angles))
+        self.require_periodic()
         self._check_values()
+
+    def require_periodic(self) -> None:
+        require_periodic(self.core, symbols_of(self.angles))
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -101,11 +106,39 @@ class Hamiltonian:
             raise LimitError(
                 f"there are {len(self.variables) // 2} degrees of freedom, past the limit of {MAX_DEGREES_OF_FREEDOM}."
             )
+        if len(self.actions) > MAX_ACTION_ANGLE_PAIRS:
+            raise LimitError(
+                f"there are {len(self.actions)} action-angle pairs, past the limit of {MAX_ACTION_ANGLE_PAIRS}."
+            )
         name, count = Counter(self.names).most_common(1)[0]
         if count > 1:
             raise InputError(
                 f"the name '{name}' is declared twice: give each variable, parameter and symbol its own name."
             )
+
+    def _constant_name(self, value: object, key: str) -> str:
+        """Return the parameter or symbol that `value` names."""
+        name, constants = declared_as(read_name(value, key), self.names), self.names[len(self.variables) :]
+        if name not in constants:
+            what = "the small parameter" if key == "small_parameter" else f"in `{key}`,"
+            raise InputError(f"{what} '{name}' is not under [parameters] or in `symbols`.{suggestion(name, constants)}")
+        return name
+
+    def _read_weights(self, given: object) -> dict[str, int]:
+        if not isinstance(given, Mapping | None):
+            raise InputError(f"`weights` must map names to whole numbers, as {{eps = 2}}, not be {shorten(given)}.")
+        weights = {}
+        for key, weight in (given or {}).items():
+            name = self._constant_name(key, "weights")
+            if name in weights:
+                raise InputError(f"`weights` holds {name} twice.")
+            is_number = isinstance(weight, numbers.Real | Decimal | se.Integer) and not isinstance(weight, bool)
+            if not is_number or weight not in range(1, MAX_WEIGHT + 1):
+                raise InputError(
+                    f"the weight of {name} must be a whole number from 1 to {MAX_WEIGHT}, not {shorten(weight)}."
+                )
+            weights[name] = int(weight)
+        return weights
 
     def _read_value(self, name: str, value: Any) -> Expr | Interval:
         what = f"the parameter {name}"
@@ -122,37 +155,44 @@ class Hamiltonian:
             if len(value) != 2:
                 raise InputError(f"{what} must be a number, text, or an interval [low, high].")
             return Interval(*(read_expression(end, (), what) for end in value))
-        expr = read_expression(value, self.names, what)
-        if moving := sorted(symbol.name for symbol in expr.free_symbols if symbol.name in self.variables):
-            raise InputError(f"{what} depends on the variable {moving[0]}: write that dependence in the Hamiltonian.")
-        return expr
+        return read_expression(value, self.names, what)
 
-    def _resolve_parameters(self) -> dict[Expr, Expr]:
+    def _resolve_parameters(self) -> None:
+        """Put the parameters into each other, and find the abbreviations and the values of the graded names."""
         values = {se.Symbol(name): value for name, value in self.parameters.items() if not isinstance(value, Interval)}
-        definitions: dict[Expr, Expr] = {}
+        graded = symbols_of([name for name in self.names if name == self.small_parameter or name in self.weights])
+        self._definitions: dict[Expr, Expr] = {}
+        # The value of ε and of each weighted name. They stay symbols in `core`, so that their powers can be counted.
+        self.graded_values: dict[Expr, Expr] = {symbol: symbol for symbol in graded}
         try:
-            for symbol in graphlib.TopologicalSorter(
-                {name: value.free_symbols for name, value in values.items()}
-            ).static_order():
-                if symbol in values:
-                    value = substitute(
-                        values[symbol],
-                        {x: definitions[x] for x in values[symbol].free_symbols if x in definitions},
-                        core=True,
-                    )
-                    if _size_exceeds(value, 10_000):
-                        raise LimitError(
-                            f"the parameter {symbol} is too large an expression once the others are put in."
-                        )
-                    if symbol.name == self.small_parameter:
-                        self._small_value = value
-                    else:
-                        definitions[symbol] = value
+            order = list(
+                graphlib.TopologicalSorter({x: value.free_symbols for x, value in values.items()}).static_order()
+            )
         except graphlib.CycleError as error:
             raise InputError(
                 f"the parameters {', '.join(map(str, error.args[1][1:]))} are defined by each other."
             ) from None
-        return definitions
+        for symbol in filter(values.__contains__, order):
+            known = {x: self._definitions[x] for x in values[symbol].free_symbols if x in self._definitions}
+            value = substitute(values[symbol], known, core=True)
+            if _size_exceeds(value, 10_000):
+                raise LimitError(f"the parameter {symbol} is too large an expression once the others are put in.")
+            if symbol not in graded:
+                self._definitions[symbol] = value
+            elif variable := self._variable_in(value):
+                role = "be the small parameter" if symbol.name == self.small_parameter else "have a weight"
+                raise InputError(
+                    f"{symbol} is an abbreviation that holds the variable {variable}, so it cannot {role}."
+                )
+            else:
+                self.graded_values[symbol] = self.with_epsilon(value)
+        self.abbreviations = tuple(
+            name for name in self.parameters if self._variable_in(self._definitions.get(se.Symbol(name), se.Integer(0)))
+        )
+
+    def _variable_in(self, expr: Expr) -> str | None:
+        held = {symbol.name for symbol in expr.free_symbols}
+        return next((name for name in self.variables if name in held), None)
 
     def _check_values(self) -> None:
         field = BallField()
@@ -177,15 +217,25 @@ class Hamiltonian:
     @property
     def epsilon(self) -> Expr:
         """The value of ε: a number, or an expression in symbols and intervals."""
-        return getattr(self, "_small_value", se.Symbol(self.small_parameter))
+        return self.graded_values[se.Symbol(self.small_parameter)]
 
     def read(self, value: Any, what: str, keep_epsilon: bool = False) -> Expr:
         """Read an expression in this Hamiltonian's names, and put the parameters in."""
         expr = substitute(read_expression(value, self.names, what), self._definitions, core=True)
         return expr if keep_epsilon else self.with_epsilon(expr)
 
+    def read_constant(self, value: object, what: str) -> Expr:
+        """Read an expression that must not depend on the variables, such as an entry of a centre."""
+        expr = self.read(value, what)
+        if variable := self._variable_in(expr):
+            written = {symbol.name for symbol in read_expression(value, self.names, what).free_symbols}
+            cause = next((f"the abbreviation {name}" for name in self.abbreviations if name in written), "it")
+            raise InputError(f"{what} cannot depend on the variables, but {cause} holds {variable}.")
+        return expr
+
     def with_epsilon(self, expr: Expr) -> Expr:
-        return substitute(expr, {se.Symbol(self.small_parameter): self.epsilon}) if self.small_parameter else expr
+        """Return `expr` with the values of ε and of the weighted names put in."""
+        return substitute(expr, self.graded_values) if self.graded_values else expr
 
     def with_parameters(self, **values: Any) -> Hamiltonian:
         """Return the Hamiltonian with other values for some of its parameters or symbols."""
@@ -199,7 +249,11 @@ class Hamiltonian:
 
     def _keywords(self) -> dict[str, Any]:
         lists = {key: list(getattr(self, key)) for key in ("actions", "angles", "coordinates", "momenta", "symbols")}
-        return lists | {"small_parameter": self.small_parameter}
+        return (
+            lists
+            | {"small_parameter": self.small_parameter}
+            | ({"weights": dict(self.weights)} if self.weights else {})
+        )
 
     def encode(self) -> dict[str, Any]:
         """Return JSON values that Hamiltonian(**values) reads back."""
@@ -210,7 +264,7 @@ class Hamiltonian:
         return {"expression": to_text(self.expr), "parameters": parameters, **self._keywords()}
 
 
-def symbols_of(names: tuple[str, ...]) -> list[Expr]:
+def symbols_of(names: Iterable[str]) -> list[Expr]:
     return [se.Symbol(name) for name in names]
 
 
