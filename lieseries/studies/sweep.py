@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
+import threading
 import time
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -38,6 +40,30 @@ class Sweep(Record):
     seconds: float
 
 
+class _Silence:
+    """Ignores our warnings while any run lasts. Threads share the filters, so only the last to end restores them."""
+
+    def __init__(self) -> None:
+        self._lock, self._runs, self._filters = threading.Lock(), 0, contextlib.ExitStack()
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._runs:
+                self._filters.enter_context(warnings.catch_warnings(action="ignore", category=LieSeriesWarning))
+            self._runs += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._runs -= 1
+                if not self._runs:
+                    self._filters.close()
+
+
+_SILENCE = _Silence()
+
+
 def _next_order(nf: NormalForm) -> int:
     """Guess the order that brackets the minimum: the log of the ratio of successive norms is about linear in log r."""
     steps = np.array(
@@ -60,8 +86,7 @@ def _run(
     def path(name: str) -> str | None:
         return stem and f"{stem}.{name}"
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LieSeriesWarning)  # They travel in the result.
+    with _SILENCE.held():  # The warnings travel in the result.
         nf, notes = normalize(hamiltonian, **options, checkpoint=path(f"order{options['order']}")), []
         while (
             nf.optimal_step is None
@@ -97,7 +122,10 @@ def _run(
 
 
 def _tasks(
-    hamiltonian: Hamiltonian, vary: Mapping[str, Iterable[Any]], options: dict[str, Any], ensemble_keys: tuple[str, ...]
+    hamiltonian: Hamiltonian,
+    vary: Mapping[str, Iterable[object]],
+    options: dict[str, object],
+    ensemble_keys: tuple[str, ...],
 ) -> list[dict[str, Any]]:
     if (
         not isinstance(vary, Mapping)
@@ -143,7 +171,7 @@ def _tasks(
     return tasks
 
 
-def _plain(hamiltonian: Hamiltonian, value: Any) -> Any:
+def _plain(hamiltonian: Hamiltonian, value: object) -> object:
     """Return a varied value as a JSON number where it is one."""
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(hamiltonian, entry) for entry in value]
@@ -179,14 +207,14 @@ def fit_laws(runs: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
 
 def sweep(
     hamiltonian: Hamiltonian,
-    vary: Mapping[str, Iterable[Any]],
+    vary: Mapping[str, Iterable[object]],
     *,
     max_order: int | None = None,
-    diffusion: Mapping[str, Any] | None = None,
+    diffusion: Mapping[str, object] | None = None,
     progress: bool = False,
     checkpoint: PathLike | None = None,
-    cluster: Any = None,
-    **options: Any,
+    cluster: object = None,
+    **options: object,
 ) -> Sweep:
     """Normalize to the optimal step for each value in `vary`. Several lists change together.
 

@@ -19,7 +19,7 @@ _TIME_SHARE = 0.05  # of the run that writing checkpoints may take
 class Checkpoint:
     """A file that holds the latest state of one piece of work. Without a path it does nothing."""
 
-    def __init__(self, path: PathLike | None, work: Callable[[], Mapping[str, Any]]) -> None:
+    def __init__(self, path: PathLike | None, work: Callable[[], Mapping[str, object]]) -> None:
         """`work` describes everything that the result depends on, in JSON values."""
         self.path = path
         self._due = 0.0
@@ -28,7 +28,7 @@ class Checkpoint:
             self._work = json.loads(json.dumps(work()))
 
     def restore(self, decode: Callable[[Any], State]) -> State | None:
-        """Return the decoded state, or None if there is no checkpoint yet."""
+        """Return the decoded state, or None if there is no checkpoint yet. `decode` is given unchecked JSON."""
         if self.path is None:
             return None
         for leftover in Path(self.path).parent.iterdir():  # A kill in mid-write leaves one behind.
@@ -46,7 +46,7 @@ class Checkpoint:
             f"{shorten(self._work.get(key))}. Name another file, or delete that one."
         )
 
-    def save(self, encode: Callable[[], Any], force: bool = False) -> None:
+    def save(self, encode: Callable[[], object], force: bool = False) -> None:
         """Write the state, unless the last write was too recent for what it cost."""
         if self.path is not None and (force or time.monotonic() >= self._due):
             start = time.monotonic()
