@@ -20,15 +20,8 @@ from lieseries.system.errors import InputError, LimitError, shorten, suggestion
 from lieseries.system.files import PathLike
 
 _HAMILTONIAN_KEYS = (
-    "actions",
-    "angles",
-    "coordinates",
-    "momenta",
-    "parameters",
-    "symbols",
-    "small_parameter",
-    "weights",
-)
+    "actions", "angles", "coordinates", "momenta", "parameters", "symbols", "small_parameter", "weights", "signs",
+)  # fmt: skip
 KEYS = ("hamiltonian", *_HAMILTONIAN_KEYS, *OPTION_KEYS)
 _MAX_TABLE_LINE = 2000
 # Setting one key of a pair replaces the other.

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import graphlib
+import itertools
 import numbers
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -16,14 +18,17 @@ from flint import arb
 
 from lieseries.scalars.balls import BallField
 from lieseries.symbolic.angles import require_periodic
-from lieseries.symbolic.names import declared_as, read_name, read_names
+from lieseries.symbolic.foreign import Foreign
+from lieseries.symbolic.names import declared_as, listed, read_name
 from lieseries.symbolic.parser import read_expression
 from lieseries.symbolic.trees import Expr, substitute, to_text
-from lieseries.system.errors import InputError, LimitError, shorten, suggestion
+from lieseries.symbolic.vocabulary import AlreadyRead, Vocabulary
+from lieseries.system.errors import InputError, LieSeriesWarning, LimitError, shorten, suggestion
 
 MAX_DEGREES_OF_FREEDOM = 64
 MAX_ACTION_ANGLE_PAIRS = 6
 MAX_WEIGHT = 100
+_LISTS = ("actions", "angles", "coordinates", "momenta", "symbols")
 _INTERVAL = re.compile(r"\s*\[?([^\[\],]*?)(\+/-|±)([^\[\],]*)\]?\s*|\s*\[([^\[\],]*)(,)([^\[\],]*)\]\s*")
 
 
@@ -45,37 +50,48 @@ class Hamiltonian:
 
     `expression` is text, or a symengine or sympy expression. `actions` and `angles`, and `coordinates` and `momenta`,
     name the pairs. `parameters` gives values: numbers, text, or intervals as (low, high); one that holds
-    variables is an abbreviation. `symbols` stay symbolic and are taken as positive. `small_parameter` names ε.
-    `weights` says what a parameter or a symbol counts towards the degree.
+    variables is an abbreviation. `symbols` stay symbolic. They are taken as positive, unless their sympy assumptions or
+    `signs` (1, −1, or 0 for either) say otherwise. `small_parameter` names ε. `weights` says what a parameter or a
+    symbol counts towards the degree. `sympy_symbols` is for reading back what `encode` wrote.
     """
 
     def __init__(
         self,
-        expression: Any,
+        expression: object,
         *,
-        actions: Any = (),
-        angles: Any = (),
-        coordinates: Any = (),
-        momenta: Any = (),
-        parameters: Mapping[Any, Any] | None = None,
-        symbols: Any = (),
-        small_parameter: Any = None,
-        weights: Mapping[Any, int] | None = None,
+        actions: object = (),
+        angles: object = (),
+        coordinates: object = (),
+        momenta: object = (),
+        parameters: Mapping[Foreign, object] | None = None,
+        symbols: object = (),
+        small_parameter: object = None,
+        weights: Mapping[Foreign, int] | None = None,
+        signs: Mapping[Foreign, int] | None = None,
+        sympy_symbols: object = None,
     ) -> None:
-        self.actions, self.angles = read_names(actions, "actions"), read_names(angles, "angles")
-        self.coordinates, self.momenta = read_names(coordinates, "coordinates"), read_names(momenta, "momenta")
-        self.symbols = read_names(symbols, "symbols")
         if not isinstance(parameters, Mapping | None):
             raise InputError(f"`parameters` must map names to values, not be {shorten(repr(parameters))}.")
-        given = {read_name(name, "parameters"): value for name, value in (parameters or {}).items()}
-        self.names = (*self.variables, *self.symbols, *given)
+        declared = dict(zip(_LISTS, map(listed, (actions, angles, coordinates, momenta, symbols)), strict=True))
+        self.actions, self.angles, self.coordinates, self.momenta, self.symbols = (
+            tuple(read_name(entry, key) for entry in entries) for key, entries in declared.items()
+        )
+        given = [(read_name(name, "parameters"), value) for name, value in (parameters or {}).items()]
+        self.names = (*self.variables, *self.symbols, *(name for name, _ in given))
         self._check_declarations()
         self.small_parameter = (
             None if small_parameter is None else self._constant_name(small_parameter, "small_parameter")
         )
-        self.weights = self._read_weights(weights)
-        self.parameters = {name: self._read_value(name, value) for name, value in given.items()}
-        self.expr: Expr = read_expression(expression, self.names, "the Hamiltonian")
+        self.weights = self._read_whole_numbers(weights, "weights", range(1, MAX_WEIGHT + 1))
+        self._stated_signs = self._read_whole_numbers(signs, "signs", range(-1, 2))
+        self.vocabulary = Vocabulary(
+            self.names, itertools.chain(*declared.values(), parameters or (), weights or (), [small_parameter])
+        )
+        if sympy_symbols is not None:
+            self.vocabulary.restore(sympy_symbols)
+        self.parameters = {name: self._read_value(name, value) for name, value in given}
+        self.expr: Expr = self.vocabulary.read(expression, "the Hamiltonian")
+        self._resolve_signs()
         self._resolve_parameters()
         # With the parameters put in, except for graded names and intervals, and in the core functions alone.
         self.core = substitute(self.expr, self._definitions, core=True)
@@ -115,6 +131,9 @@ class Hamiltonian:
             raise InputError(
                 f"the name '{name}' is declared twice: give each variable, parameter and symbol its own name."
             )
+        for name in self.names[len(self.variables) :]:
+            if moving := set(re.split(r"[(), ]", name)[1:]) & set(self.variables):
+                raise InputError(f"{name} depends on the variable {min(moving)}, so it is no constant: write it out.")
 
     def _constant_name(self, value: object, key: str) -> str:
         """Return the parameter or symbol that `value` names."""
@@ -124,23 +143,39 @@ class Hamiltonian:
             raise InputError(f"{what} '{name}' is not under [parameters] or in `symbols`.{suggestion(name, constants)}")
         return name
 
-    def _read_weights(self, given: object) -> dict[str, int]:
+    def _read_whole_numbers(self, given: object, key: str, allowed: range) -> dict[str, int]:
         if not isinstance(given, Mapping | None):
-            raise InputError(f"`weights` must map names to whole numbers, as {{eps = 2}}, not be {shorten(given)}.")
-        weights = {}
-        for key, weight in (given or {}).items():
-            name = self._constant_name(key, "weights")
-            if name in weights:
-                raise InputError(f"`weights` holds {name} twice.")
-            is_number = isinstance(weight, numbers.Real | Decimal | se.Integer) and not isinstance(weight, bool)
-            if not is_number or weight not in range(1, MAX_WEIGHT + 1):
+            raise InputError(f"`{key}` must map names to whole numbers, as in {{ a = 1 }}, not be {shorten(given)}.")
+        found = {}
+        for entry, number in (given or {}).items():
+            name = self._constant_name(entry, key)
+            if name in found:
+                raise InputError(f"`{key}` holds {name} twice.")
+            is_number = isinstance(number, numbers.Real | Decimal | se.Integer) and not isinstance(number, bool)
+            if not is_number or number not in allowed:
                 raise InputError(
-                    f"the weight of {name} must be a whole number from 1 to {MAX_WEIGHT}, not {shorten(weight)}."
+                    f"in `{key}`, {name} needs a whole number from {allowed[0]} to {allowed[-1]}, "
+                    f"not {shorten(number)}."
                 )
-            weights[name] = int(weight)
-        return weights
+            found[name] = int(number)
+        return found
 
-    def _read_value(self, name: str, value: Any) -> Expr | Interval:
+    def _resolve_signs(self) -> None:
+        for name in self.names[len(self.variables) :]:
+            own = self.vocabulary.sign(name)
+            if own and self._stated_signs.get(name) == -own:
+                raise InputError(f"`signs` and the assumptions of the sympy symbol {name} give it opposite signs.")
+            if own or (own == 0 and name not in self._stated_signs):
+                self._stated_signs[name] = own
+        self.signs = {name: self._stated_signs.get(name, 1) for name in self.symbols}
+        if self.small_parameter in self.signs:
+            if self.signs[self.small_parameter] < 0:
+                raise InputError(
+                    f"the small parameter {self.small_parameter} must be positive, but is declared negative."
+                )
+            self.signs[self.small_parameter] = 1
+
+    def _read_value(self, name: str, value: object) -> Expr | Interval:
         what = f"the parameter {name}"
         if isinstance(value, Interval):
             return value
@@ -155,7 +190,7 @@ class Hamiltonian:
             if len(value) != 2:
                 raise InputError(f"{what} must be a number, text, or an interval [low, high].")
             return Interval(*(read_expression(end, (), what) for end in value))
-        return read_expression(value, self.names, what)
+        return self.vocabulary.read(value, what)
 
     def _resolve_parameters(self) -> None:
         """Put the parameters into each other, and find the abbreviations and the values of the graded names."""
@@ -199,12 +234,31 @@ class Hamiltonian:
         for name, interval in self.intervals.items():
             if field.sign(field.number(substitute(interval.high - interval.low, {}, core=True))) < 0:
                 raise InputError(f"the interval {interval} of {name} runs backwards: write [low, high].")
-        if self.small_parameter in self.parameters:
-            field = BallField(values={symbol: interval.ball(field) for symbol, interval in self.intervals.items()})
-            symbolic = self.epsilon.free_symbols - set(self.intervals)
-            if not symbolic and field.sign(field.number(self.epsilon)) <= 0:
-                value = self.parameters[self.small_parameter]
-                raise InputError(f"the small parameter {self.small_parameter} must be positive, not {shorten(value)}.")
+        if self.small_parameter in self.parameters and self._sign_of(self.epsilon) in (0, -1):
+            value = self.parameters[self.small_parameter]
+            raise InputError(f"the small parameter {self.small_parameter} must be positive, not {shorten(value)}.")
+        for name, sign in self._stated_signs.items():
+            if sign and name in self.parameters and self._sign_of(self.read(se.Symbol(name), name)) == -sign:
+                warnings.warn(
+                    f"{name} is declared {'positive' if sign > 0 else 'negative'}, but has the value "
+                    f"{shorten(self.parameters[name])}. sympy may have simplified the Hamiltonian by that sign.",
+                    LieSeriesWarning,
+                    stacklevel=3,
+                )
+
+    def _sign_of(self, value: Expr) -> int | None:
+        """Return the sign over all intervals, or 0 if there is no single one; None if symbols decide it."""
+        intervals = self.intervals
+        if not value.free_symbols <= set(intervals):
+            return None
+        field = BallField(values={symbol: interval.ball(BallField()) for symbol, interval in intervals.items()})
+        return field.sign(field.number(value))
+
+    @property
+    def positive_symbols(self) -> set[Expr]:
+        """The symbols and interval parameters that are known to be positive."""
+        positive = symbols_of(name for name, sign in self.signs.items() if sign > 0)
+        return {*positive, *(symbol for symbol in self.intervals if self._sign_of(symbol) == 1)}
 
     @property
     def intervals(self) -> dict[Expr, Interval]:
@@ -219,9 +273,9 @@ class Hamiltonian:
         """The value of ε: a number, or an expression in symbols and intervals."""
         return self.graded_values[se.Symbol(self.small_parameter)]
 
-    def read(self, value: Any, what: str, keep_epsilon: bool = False) -> Expr:
+    def read(self, value: object, what: str, keep_epsilon: bool = False) -> Expr:
         """Read an expression in this Hamiltonian's names, and put the parameters in."""
-        expr = substitute(read_expression(value, self.names, what), self._definitions, core=True)
+        expr = substitute(self.vocabulary.copy().read(value, what), self._definitions, core=True)
         return expr if keep_epsilon else self.with_epsilon(expr)
 
     def read_constant(self, value: object, what: str) -> Expr:
@@ -237,23 +291,28 @@ class Hamiltonian:
         """Return `expr` with the values of ε and of the weighted names put in."""
         return substitute(expr, self.graded_values) if self.graded_values else expr
 
-    def with_parameters(self, **values: Any) -> Hamiltonian:
+    def with_parameters(self, **values: object) -> Hamiltonian:
         """Return the Hamiltonian with other values for some of its parameters or symbols."""
         values = {declared_as(name, self.names): value for name, value in values.items()}
         for name in values:
             if name not in (*self.parameters, *self.symbols):
                 raise InputError(f"'{name}' is not a parameter.{suggestion(name, [*self.parameters, *self.symbols])}")
         symbols = [name for name in self.symbols if name not in values]
-        keywords: dict[str, Any] = self._keywords() | {"symbols": symbols}
-        return Hamiltonian(self.expr, parameters=self.parameters | values, **keywords)
+        kept = {name: x if isinstance(x, Interval) else AlreadyRead(x) for name, x in self.parameters.items()}
+        keywords: dict[str, Any] = self._keywords() | {"symbols": symbols, "sympy_symbols": self.vocabulary}
+        return Hamiltonian(AlreadyRead(self.expr), parameters=kept | values, **keywords)
+
+    def to_sympy(self, expr: Expr) -> Foreign:
+        """Return a symengine expression in sympy, with the symbols that this Hamiltonian was written in."""
+        return self.vocabulary.to_sympy(expr)
 
     def _keywords(self) -> dict[str, Any]:
-        lists = {key: list(getattr(self, key)) for key in ("actions", "angles", "coordinates", "momenta", "symbols")}
-        return (
-            lists
-            | {"small_parameter": self.small_parameter}
-            | ({"weights": dict(self.weights)} if self.weights else {})
-        )
+        optional = {
+            "weights": dict(self.weights),
+            "signs": dict(self._stated_signs),
+        }
+        lists = {key: list(getattr(self, key)) for key in _LISTS}
+        return lists | {"small_parameter": self.small_parameter} | {key: x for key, x in optional.items() if x}
 
     def encode(self) -> dict[str, Any]:
         """Return JSON values that Hamiltonian(**values) reads back."""
@@ -261,7 +320,8 @@ class Hamiltonian:
             name: [to_text(value.low), to_text(value.high)] if isinstance(value, Interval) else to_text(value)
             for name, value in self.parameters.items()
         }
-        return {"expression": to_text(self.expr), "parameters": parameters, **self._keywords()}
+        own = {"sympy_symbols": described} if (described := self.vocabulary.encode()) else {}
+        return {"expression": to_text(self.expr), "parameters": parameters, **self._keywords(), **own}
 
 
 def symbols_of(names: Iterable[str]) -> list[Expr]:

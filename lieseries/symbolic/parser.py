@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-import numbers
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from decimal import Decimal
-from typing import Any
 
 import symengine as se
 
-from lieseries.symbolic import trees
+from lieseries.symbolic import build, trees
+from lieseries.symbolic.foreign import from_object
 from lieseries.symbolic.names import spelling
 from lieseries.symbolic.tokens import Token, located, tokenize
 from lieseries.symbolic.trees import Expr
@@ -21,13 +21,12 @@ MAX_CHARACTERS = 20_000_000
 MAX_NESTING = 100
 MAX_DIGITS = 1000
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_FUNCTIONS = trees.FUNCTIONS | {
-    "sqrt": lambda x: trees.power(x, trees.HALF),
-    "cbrt": lambda x: trees.power(x, se.Rational(1, 3)),
-    "ln": se.log,
-    "log10": lambda x: se.log(x) / se.log(10),
-    **{"arc" + name[1:]: trees.FUNCTIONS[name] for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
+_FUNCTIONS = {name: name for name in build.ALL_FUNCTIONS} | {
+    "sgn": "sign",
+    **{"arc" + name[1:]: name for name in build.ALL_FUNCTIONS if name[0] == "a" and name != "abs"},
 }
+# Where one of these is declared as a name, it stays that name before a bracket too.
+_RARE_FUNCTIONS = {"abs", "sign", "sgn", "sinc", "heaviside"}
 _FACTOR_STARTS = {"name", "number", "fraction", "√", *_CLOSERS}
 
 
@@ -38,34 +37,24 @@ def parse(text: str, names: Collection[str]) -> Expr:
     return _Parser(text, names).whole()
 
 
-def read_expression(value: Any, names: Collection[str], what: str) -> Expr:
-    """Return text, a number, or a symengine or sympy expression as a checked symengine expression.
-
-    Decimals are exact.
-    """
+@contextlib.contextmanager
+def reading(what: str) -> Iterator[None]:
+    """Say in each error of the block which input it is about."""
     try:
-        if isinstance(value, str):
-            expr = parse(value, names)
-        elif isinstance(value, se.Basic):
-            expr = value
-        elif type(value).__module__.startswith("sympy") and hasattr(value, "free_symbols"):
-            expr = se.sympify(value)
-        elif isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
-            raise InputError(f"{shorten(repr(value))} is neither a real number nor an expression.")
-        elif isinstance(value, numbers.Rational):
-            expr = se.Rational(int(value.numerator), int(value.denominator))
-        elif not Decimal(str(value)).is_finite():
-            raise InputError(f"{value} is not a finite number.")
-        else:
-            expr = parse(str(value), ())
-        expr = trees.substitute(expr, {})
+        yield
+    except InputError as error:
+        raise type(error)(f"in {what}: {error}") from None
+    except RecursionError:
+        raise LimitError(f"in {what}: the expression is nested too deeply.") from None
+
+
+def read_expression(value: object, names: Collection[str], what: str) -> Expr:
+    """Return text, a number, or a symengine or sympy object as a checked symengine expression. Decimals are exact."""
+    with reading(what):
+        expr = trees.substitute(parse(value, names), {}) if isinstance(value, str) else from_object(value, names)
         for symbol in sorted(expr.free_symbols, key=str):
             if symbol.name not in names:
                 raise InputError(_unknown(symbol.name, names))
-    except InputError as error:
-        raise type(error)(f"in {what}: {error}") from None
-    except (RecursionError, se.SympifyError) as error:
-        raise InputError(f"in {what}: the expression is nested too deeply, or is not a real function.") from error
     return expr
 
 
@@ -132,9 +121,9 @@ class _Parser:
             if self.token.kind in "*/":
                 in_denominator = self.take().kind == "/"
                 factor = self.sign() * self.power()
-                factors.append(trees.power(factor, se.Integer(-1)) if in_denominator else factor)
+                factors.append(build.inverse(factor) if in_denominator else factor)
             elif self.token.kind not in _FACTOR_STARTS:
-                return trees.product(factors)
+                return build.product(factors)
             elif in_denominator:
                 raise self.fail("this is ambiguous: a/b c has two readings. Write a/(b*c) or (a/b)*c.")
             elif self.token.kind in ("number", "fraction"):
@@ -154,10 +143,10 @@ class _Parser:
                 raise self.fail(_unknown(first.text, self.symbols), first)
             if self.token.kind == "name" and self.token.position == first.position + 2 + len(str(exponent)):
                 raise self.fail("this is ambiguous: put the whole exponent in brackets.")
-            result = se.exp(exponent)
+            result = build.call("exp", exponent)
         else:
             base, exponent = self.atom(), self.exponent()
-            result = base if exponent is None else trees.power(base, exponent)
+            result = base if exponent is None else build.power(base, exponent)
         self.depth -= 1
         return result
 
@@ -204,7 +193,7 @@ class _Parser:
             if self.token.kind == "√":
                 raise self.fail("put the inner root in brackets.")
             inner = self.token
-            root = trees.power(self.atom(), trees.HALF)
+            root = build.root(self.atom())
             if (
                 inner.kind not in _CLOSERS
                 and self.token.kind == "name"
@@ -219,7 +208,9 @@ class _Parser:
     def named(self, token: Token) -> Expr:
         name = token.text
         is_function = name.lower() in _FUNCTIONS
-        if name in self.symbols and not (is_function and self.token.kind in _CLOSERS):
+        if name in self.symbols and not (
+            is_function and self.token.kind in _CLOSERS and name.lower() not in _RARE_FUNCTIONS
+        ):
             return self.symbols[name]
         if is_function:
             return self.call(token)
@@ -227,7 +218,7 @@ class _Parser:
             return self.symbols[matches[0]]
         if spelling(name) in ("pi", "Pi", "PI"):
             return se.pi
-        if name.lower() in trees.NOT_ANALYTIC:
+        if name.lower() in (*trees.NOT_ANALYTIC, "max", "min"):
             raise self.fail(f"{name} is not analytic, so it has no Taylor series.", token)
         raise self.fail(_unknown(name, self.symbols), token)
 
@@ -250,5 +241,5 @@ class _Parser:
             raise self.fail(
                 f"this is ambiguous: put the argument of {token.text} in brackets, as in {token.text}(q) + 1.", token
             )
-        value = _FUNCTIONS[token.text.lower()](argument)
-        return value if exponent is None else trees.power(value, exponent)
+        value = build.call(_FUNCTIONS[token.text.lower()], argument)
+        return value if exponent is None else build.power(value, exponent)

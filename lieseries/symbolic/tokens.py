@@ -27,7 +27,7 @@ _PATTERN = (
 )
 _HINTS = {
     ",": "a comma has no meaning here. Write decimals with a point, as in 0.4; functions take one argument",
-    "|": "an absolute value is not analytic",
+    "|": "write an absolute value as abs(x). It is not analytic where x is zero",
     "\\": "LaTeX commands are not read. Write fractions as a/b and functions as cos(q)",
     "=": "only the expression is read, after at most one 'H ='",
 }

@@ -1,46 +1,38 @@
-"""One walk over symengine expressions, and constructors that refuse to compute huge numbers."""
+"""One walk over symengine expressions, and substitution through the safe constructors."""
 
 from __future__ import annotations
 
 import functools
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping
-from decimal import Decimal
-from typing import Any, Generic, TypeVar
+from collections.abc import Iterator, Mapping
+from typing import Generic, TypeVar
 
 import numpy as np
 import symengine as se
 
+from lieseries.symbolic.build import (
+    FUNCTIONS,
+    HALF,
+    MAX_NUMBER_BITS,
+    Expr,
+    bits_of,
+    call,
+    factors_of,
+    power,
+    product,
+    root,
+)
+from lieseries.symbolic.decimals import exact_decimal
 from lieseries.system.errors import InputError, LimitError, shorten
 
-Expr = Any  # symengine ships no type information
+__all__ = [
+    "HALF", "ArrayEvaluator", "Evaluator", "Expr", "Substitution", "call", "factors_of", "power", "product", "root",
+    "subexpressions", "substitute", "summands", "to_text",
+]  # fmt: skip
 Value = TypeVar("Value")
-MAX_NUMBER_BITS = 13_000  # under the 4,300 digits that Python converts to text
-MAX_EXPONENT = 10_000
 MAX_DEPTH = 300
-HALF = se.Rational(1, 2)
-
-# Every evaluator knows these functions, powers and exp.
-CORE_FUNCTIONS = {name: getattr(se, name) for name in ("sin", "cos", "exp", "log", "atan", "asin")}
-_IN_CORE_TERMS: dict[str, Callable[[Expr], Expr]] = {
-    "tan": lambda x: se.sin(x) / se.cos(x),
-    "cot": lambda x: se.cos(x) / se.sin(x),
-    "sec": lambda x: 1 / se.cos(x),
-    "csc": lambda x: 1 / se.sin(x),
-    "sinh": lambda x: (se.exp(x) - se.exp(-x)) / 2,
-    "cosh": lambda x: (se.exp(x) + se.exp(-x)) / 2,
-    "tanh": lambda x: 1 - 2 / (se.exp(2 * x) + 1),
-    "coth": lambda x: 1 + 2 / (se.exp(2 * x) - 1),
-    "sech": lambda x: 2 / (se.exp(x) + se.exp(-x)),
-    "csch": lambda x: 2 / (se.exp(x) - se.exp(-x)),
-    "acos": lambda x: se.pi / 2 - se.asin(x),
-    "asinh": lambda x: se.log(x + se.sqrt(x**2 + 1)),
-    "acosh": lambda x: se.log(x + se.sqrt(x**2 - 1)),
-    "atanh": lambda x: se.log((1 + x) / (1 - x)) / 2,
-}
-FUNCTIONS = CORE_FUNCTIONS | {name: getattr(se, name) for name in _IN_CORE_TERMS}
-NOT_ANALYTIC = {"abs", "sign", "sgn", "floor", "ceil", "ceiling", "max", "min", "mod", "heaviside", "piecewise"}
+NOT_ANALYTIC = {"floor", "ceil", "ceiling", "frac", "mod", "piecewise", "diracdelta"}
 
 
 class Evaluator(Generic[Value]):
@@ -81,8 +73,8 @@ class Evaluator(Generic[Value]):
         name = type(expr).__name__.lower()
         if name in FUNCTIONS:
             return self.function(name, self(expr.args[0], depth))
-        if isinstance(expr, se.Float) and math.isfinite(float(expr)):
-            return self.rational(se.Rational(*_decimal_ratio(float(expr))))
+        if isinstance(expr, se.Float):
+            return self.rational(exact_decimal(expr))
         if name in NOT_ANALYTIC:
             raise InputError(f"{shorten(expr)} is not analytic, so it has no Taylor series.")
         if expr.is_Number:
@@ -117,54 +109,16 @@ class Evaluator(Generic[Value]):
         raise NotImplementedError
 
 
-def _decimal_ratio(value: float) -> tuple[int, int]:
-    return Decimal(repr(value)).as_integer_ratio()
-
-
-def _bits(number: Expr) -> int:
-    return max(abs(int(number.p)).bit_length(), int(number.q).bit_length()) if isinstance(number, se.Rational) else 0
-
-
-def factors_of(expr: Expr) -> tuple[Expr, ...]:
-    return tuple(expr.args) if expr.is_Mul else (expr,)
-
-
-def power(base: Expr, exponent: Expr) -> Expr:
-    """Return base^exponent, unless symengine would have to compute a huge number for it."""
-    if isinstance(exponent, se.Rational):
-        if base == 0 and exponent < 0:
-            raise InputError("the expression divides by zero, so it is singular.")
-        for factor in factors_of(base):
-            inner, times = factor.args if factor.is_Pow else (factor, se.Integer(1))
-            total = abs(exponent * times) if isinstance(times, se.Rational) else abs(exponent)
-            if total > MAX_EXPONENT or total * (_bits(inner) - 1) > MAX_NUMBER_BITS or int(total.q) > 10**18:
-                raise LimitError(
-                    f"the power ({shorten(base, 30)})^({shorten(exponent, 30)}) is too large: exponents end at "
-                    f"{MAX_EXPONENT} and numbers at {MAX_NUMBER_BITS} bits."
-                )
-        if isinstance(base, se.Rational) and base < 0 and not exponent.is_Integer:
-            raise InputError(f"({base})^({exponent}) is not real.")
-    elif exponent.is_Add and isinstance(base, se.Rational):
-        power(base, exponent.args[0])  # A product may cancel the rest of the exponent.
-    return se.Pow(base, exponent)
-
-
-def product(factors: list[Expr]) -> Expr:
-    if sum(_bits(factors_of(factor)[0]) for factor in factors) > 2 * MAX_NUMBER_BITS + len(factors):
-        raise LimitError(f"a product of numbers is too large: numbers end at {MAX_NUMBER_BITS} bits.")
-    return se.Mul(*factors)
-
-
 class Substitution(Evaluator[Expr]):
     def __init__(self, values: Mapping[Expr, Expr], core: bool = False) -> None:
         super().__init__(values)
-        self.functions = CORE_FUNCTIONS | _IN_CORE_TERMS if core else FUNCTIONS
+        self.core = core
 
     def symbol(self, symbol: Expr) -> Expr:
         return symbol
 
     def rational(self, number: Expr) -> Expr:
-        if _bits(number) > MAX_NUMBER_BITS:
+        if bits_of(number) > MAX_NUMBER_BITS:
             raise LimitError(f"a number is too large: numbers end at {MAX_NUMBER_BITS} bits.")
         return number
 
@@ -183,14 +137,11 @@ class Substitution(Evaluator[Expr]):
     general_power = power
 
     def function(self, name: str, argument: Expr) -> Expr:
-        value = self.functions[name](argument)
-        if value.is_Number and not isinstance(value, se.Rational):
-            raise InputError(f"{name}({shorten(argument)}) is singular or not real.")
-        return value
+        return call(name, argument, self.core)
 
 
 def substitute(expr: Expr, values: Mapping[Expr, Expr], core: bool = False) -> Expr:
-    """Return `expr` with `values` put in and floats read as decimals; with `core`, in CORE_FUNCTIONS alone."""
+    """Return `expr` with `values` put in and floats read as decimals; with `core`, in the core functions alone."""
     return Substitution(values, core)(expr)
 
 

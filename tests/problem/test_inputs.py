@@ -131,7 +131,7 @@ def test_expressions_from_symengine_and_sympy(library):
     hamiltonian = ls.Hamiltonian(0.5 * p**2 - library.cos(q) + 0.1 * library.sinh(q) ** 4, coordinates=[q], momenta=[p])
     assert hamiltonian.expr == parse("p^2/2 - cos(q) + sinh(q)^4/10", NAMES)
     for bad, cause in (
-        (library.Abs(q), "not analytic"),
+        (library.floor(q), "not analytic"),
         (library.Function("f")(q), "not supported"),
         (library.I * q, "complex"),
     ):
