@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from lieseries.algebra.series import Series, bracket, lie_operator, lie_transform
-    from lieseries.bounds.statement import Bound, Stability, Verification
+    from lieseries.bounds.statement import Bound, Stability
+    from lieseries.bounds.verification import Verification
     from lieseries.bounds.verify import verify
     from lieseries.dynamics.diffusion import Diffusion, diffusion
     from lieseries.dynamics.fli import FLIMap, fli_map
@@ -27,7 +28,8 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so that the command line starts at once.
 _HOMES = {
-    "bounds.statement": ("Bound", "Stability", "Verification"),
+    "bounds.statement": ("Bound", "Stability"),
+    "bounds.verification": ("Verification",),
     "bounds.verify": ("verify",),
     "dynamics.diffusion": ("Diffusion", "diffusion"),
     "dynamics.fli": ("FLIMap", "fli_map"),
@@ -53,7 +55,7 @@ __all__ = [
 ]  # fmt: skip
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"lieseries.{home}"), name)

@@ -1,6 +1,7 @@
 """The layers, and the public names."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import lieseries as ls
@@ -23,23 +24,59 @@ LAYERS = {
     "export": 11,
     "cli": 12,
 }
+PACKAGE = Path(ls.__file__).parent
+TREES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text(encoding="utf-8"))
+    for path in PACKAGE.glob("*/**/*.py")
+}
+
+
+def imports(module):
+    """Yield (module, name) for all that a module takes from the package, lazily and for type checking too."""
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            if node.module.startswith("lieseries."):
+                home = node.module.removeprefix("lieseries.")
+                for name in (alias.name for alias in node.names):
+                    yield f"{home}.{name}" if f"{home}.{name}" in TREES else home, name
+        elif isinstance(node, ast.Import) and not module.startswith("cli."):
+            assert not any(alias.name.startswith("lieseries") for alias in node.names), module
 
 
 def test_imports_point_down():
-    sources = list(Path(ls.__file__).parent.glob("*/*.py"))
-    assert {path.parent.name for path in sources} == set(LAYERS)
-    for path in sources:
-        own = path.parent.name
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not getattr(node, "level", 0), f"{path} has a relative import"
-                for module in (
-                    [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
-                ):
-                    package, layer, *_ = *module.split("."), "cli"
-                    assert package != "lieseries" or layer == own or LAYERS[layer] < LAYERS[own], (
-                        f"{path} imports {module}"
-                    )
+    assert {module.split(".")[0] for module in TREES} == set(LAYERS)
+    for module in TREES:
+        for imported, _ in imports(module):
+            own, other = module.split(".")[0], imported.split(".")[0]
+            assert other == own or LAYERS[other] < LAYERS[own], f"{module} imports {imported}"
+
+
+def test_imports_make_no_circle():
+    graph = {module: {imported for imported, _ in imports(module)} for module in TREES}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(TREES)
+
+
+def test_no_module_uses_another_s_private_names():
+    of_libraries = {"_cache", "_rebuild", "_reduce", "_SubParsersAction", "_replace", "_asdict", "_fields"}
+    for module, tree in TREES.items():
+        nodes = list(ast.walk(tree))
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+        own |= {node.attr for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)}
+        used = {node.attr for node in nodes if isinstance(node, ast.Attribute)} - own - of_libraries
+        used |= {name for _, name in imports(module)}
+        assert not [name for name in used if name.startswith("_") and not name.endswith("_")], module
+
+
+def test_rings_and_blocks_are_known_only_where_they_are_chosen():
+    for module in TREES:
+        names = {name for _, name in imports(module)}
+        if not module.startswith("series.") and module != "expansion.rings":
+            # Removable singularities are found in exact arithmetic, whatever the problem's ring.
+            assert {name for name in names if name.endswith("Ring")} <= {"Ring", "ExactRing"}, module
+        if not module.startswith(("series.blocks", "linear.")):
+            assert not names & {"CENTER", "SADDLE", "FREE", "FOCUS", "JORDAN"}, module
 
 
 def test_every_public_name_exists_and_is_in_the_reference():

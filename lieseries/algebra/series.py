@@ -7,16 +7,16 @@ import numbers
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any
 
 import symengine as se
 
+from lieseries.expansion.chart import Chart
 from lieseries.latex.tex import breakable
 from lieseries.latex.typeset import series_display
 from lieseries.series.functions import SeriesFunction
 from lieseries.series.lie import apply_lie_series
 from lieseries.series.real_form import Term, expression_of, terms_of
-from lieseries.series.ring import Piece, Ring
+from lieseries.series.ring import Piece
 from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError
 
@@ -27,8 +27,8 @@ class Series:
     Series come from `NormalForm` and its method `series`. They add, subtract and multiply, and `f[s]` is order s alone.
     """
 
-    def __init__(self, ring: Ring, pieces: Mapping[int, Piece], order: int) -> None:
-        self.ring = ring
+    def __init__(self, chart: Chart, pieces: Mapping[int, Piece], order: int) -> None:
+        self.chart, self.ring = chart, chart.ring
         self.pieces = {s: pieces[s] for s in sorted(pieces) if s <= order and pieces[s]}
         self.order = order
 
@@ -45,41 +45,47 @@ class Series:
         chosen = [
             s for s in self.pieces if (span.start is None or s >= span.start) and (span.stop is None or s < span.stop)
         ]
-        return Series(self.ring, {s: self.pieces[s] for s in chosen}, self.order)
+        return Series(self.chart, {s: self.pieces[s] for s in chosen}, self.order)
 
     __iter__ = None  # Indexing never ends, so Python must not iterate by it.
 
     def __repr__(self) -> str:
         return f"<Series of {self.ring.name} coefficients with orders {self.orders}, known through order {self.order}>"
 
-    def require_same_space(self, other: Series) -> None:
-        if not isinstance(other, Series) or other.ring is not self.ring:
+    def __reduce__(self) -> tuple[object, ...]:
+        return Series, (self.chart, self.pieces, self.order)
+
+    def adopted(self, other: object) -> Series:
+        """Return `other` in this series' ring. It may belong to a copy of the normal form, as from another process."""
+        if isinstance(other, Series) and other.ring is self.ring:
+            return other
+        if not isinstance(other, Series) or other.chart.description() != self.chart.description():
             raise InputError("both operands must be series of the same normal form: use nf.series(...) to make them.")
+        return Series(self.chart, {s: self.ring.adopt(piece) for s, piece in other.pieces.items()}, other.order)
 
     def __add__(self, other: Series) -> Series:
-        self.require_same_space(other)
+        other = self.adopted(other)
         parts = {s: [f.pieces[s] for f in (self, other) if s in f.pieces] for s in {*self.pieces, *other.pieces}}
         return Series(
-            self.ring, {s: self.ring.sum(pieces) for s, pieces in parts.items()}, min(self.order, other.order)
+            self.chart, {s: self.ring.sum(pieces) for s, pieces in parts.items()}, min(self.order, other.order)
         )
 
     def __neg__(self) -> Series:
         return self * -1
 
     def __sub__(self, other: Series) -> Series:
-        self.require_same_space(other)
-        return self + -other
+        return self + -self.adopted(other)
 
     def __mul__(self, other: Series | float | Fraction) -> Series:
         if isinstance(other, numbers.Real):
             factor = Fraction(str(other))
-            return Series(self.ring, {s: piece.scaled(factor) for s, piece in self.pieces.items()}, self.order)
+            return Series(self.chart, {s: piece.scaled(factor) for s, piece in self.pieces.items()}, self.order)
         return self._bilinear(other, self.ring.space.product_shift, lambda f, g: f.product(g))
 
     __rmul__ = __mul__
 
-    def _bilinear(self, other: Any, shift: int, operation: Callable[[Piece, Piece], Piece]) -> Series:
-        self.require_same_space(other)
+    def _bilinear(self, other: object, shift: int, operation: Callable[[Piece, Piece], Piece]) -> Series:
+        other = self.adopted(other)
         # A factor of negative order brings unknown terms of the other one down.
         lowest = [f.lowest_order(ignore_constants=not shift) for f in (self, other)]
         order = min(self.order + min(lowest[1] + shift, 0), other.order + min(lowest[0] + shift, 0))
@@ -88,7 +94,7 @@ class Series:
             for t, g in other.pieces.items():
                 if s + t + shift <= order:
                     parts[s + t + shift].append(operation(f, g))
-        return Series(self.ring, {s: self.ring.sum(pieces) for s, pieces in parts.items()}, order)
+        return Series(self.chart, {s: self.ring.sum(pieces) for s, pieces in parts.items()}, order)
 
     def lowest_order(self, ignore_constants: bool) -> int:
         return next(
@@ -118,7 +124,7 @@ class Series:
         """The same with the modes of an equilibrium in q and p."""
         return self._expression("cartesian")
 
-    def sympy(self, variables: str = "actions") -> Any:
+    def sympy(self, variables: str = "actions") -> Expr:
         """Return `expr`, or with variables="cartesian" `cartesian`, as a sympy expression."""
         return self._expression(variables)._sympy_()
 
@@ -170,7 +176,7 @@ def lie_operator(chi: Series) -> Callable[[Series], Series]:
 
 def lie_transform(f: Series, chi: Series) -> Series:
     """Return exp(L_χ) f = f + {f, χ} + {{f, χ}, χ}/2 + …, which is f after the time-1 flow of χ."""
-    f.require_same_space(chi)
+    chi = f.adopted(chi)
     if chi and chi.orders[0] < 1:
         raise InputError(
             f"χ has terms of order {chi.orders[0]}, so its Lie series does not end at any order: take chi[1:]."
@@ -178,4 +184,4 @@ def lie_transform(f: Series, chi: Series) -> Series:
     order = min(f.order, chi.order + min(f.lowest_order(ignore_constants=True), 0))
     pieces = dict(f.pieces)
     apply_lie_series(f.ring, pieces, chi.pieces, order)
-    return Series(f.ring, pieces, order)
+    return Series(f.chart, pieces, order)

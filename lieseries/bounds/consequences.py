@@ -18,7 +18,6 @@ from lieseries.normalization.diagnosis import fast_vectors
 from lieseries.normalization.result import NormalForm
 from lieseries.scalars.balls import lower, precision, upper
 from lieseries.series.real_form import combination
-from lieseries.series.space import Pair
 
 Array = np.ndarray
 _BITS = 64
@@ -76,7 +75,9 @@ def displacement(history: History, tail: Tail, radius: float) -> dict[str, Bound
         if chart.angles:
             result["angles"] = Bound(upper(arb(reach[2]).log()))
         if chart.modes:
-            result["modes"] = Bound(upper((arb(reach[1]) - radius) * arb(1 + (Pair.SADDLE in chart.modes)).sqrt()))
+            result["modes"] = Bound(
+                upper((arb(reach[1]) - radius) * arb(max(block.squared_reach for block in chart.modes)).sqrt())
+            )
     return result
 
 
@@ -128,8 +129,8 @@ def confining_integrals(chart: Chart) -> list[list[Fraction]] | None:
     """
     from scipy.optimize import linprog
 
-    count, size = chart.space.angle_count, len(chart.modes)
-    if not size or Pair.SADDLE in chart.modes or chart.active_pairs:
+    count, size = chart.space.angle_count, chart.mode_count
+    if not size or not chart.space.turns.all() or chart.active_pairs:
         return None
     resonances, integrals = [vector[count:] for vector in chart.module.basis], []
     for j in range(size):

@@ -29,7 +29,7 @@ def _unfinished_part(chart: Chart) -> Expr:
     def top_order(term: Expr) -> float:
         degree = trigonometric_degree(term, chart.angles)
         shells = degree if degree == math.inf else degree // chart.fourier_step if chart.fourier_step else 0
-        return polynomial_degree(term, weights, lambda node: weights.get(node, math.inf)) - chart.kind + shells
+        return polynomial_degree(term, weights, lambda node: weights.get(node, math.inf)) - chart.grading.shift + shells
 
     return se.Add(*[term for term in summands(chart.hamiltonian.core) if top_order(term) > chart.options.order])
 
@@ -39,7 +39,7 @@ class ExpansionTail:
         self.chart, self.expr = chart, _unfinished_part(chart)
         self.dimension = sum(angle in self.expr.free_symbols for angle in chart.angles)
         self.tables = {
-            symbol: piece.majorant(Weights(saddle_discs=False)) for symbol, (_, _, piece) in chart.displacements.items()
+            symbol: piece.majorant(Weights(on_discs=False)) for symbol, (_, _, piece) in chart.displacements.items()
         }
 
     def _at(self, point: Array, least_width: float, width: float, log_scale: float) -> float:
@@ -58,7 +58,7 @@ class ExpansionTail:
             return upper(
                 size
                 * harmonics
-                / scale ** (chart.options.order + 1 + chart.kind)
+                / scale ** (chart.options.order + 1 + chart.grading.shift)
                 / chart.field.number(chart.action_scale).real
             )
 

@@ -15,7 +15,6 @@ from lieseries.expansion.chart import Chart
 from lieseries.normalization.run import Run
 from lieseries.scalars.rounding import rounded_up
 from lieseries.series.ring import Piece, Weights
-from lieseries.series.space import BRACKET_FACTOR
 from lieseries.system.errors import ProofError
 
 Array = np.ndarray
@@ -25,7 +24,7 @@ def generator_field(generator: Piece, weights: Weights) -> majorants.Field:
     """Return the V with ‖{f, χ}‖ ≤ Σ V_i ∂_i f̄ for every f."""
     space, table = generator.ring.space, generator.majorant(weights)
     by_variable = [
-        abs(BRACKET_FACTOR[space.pairs[column % space.size]]) * generator.majorant(replace(weights, column=column))
+        abs(space.pairs[column % space.size].factor) * generator.majorant(replace(weights, column=column))
         for column in range(2 * space.size)
         if column % space.size >= space.angle_count
     ]
@@ -55,7 +54,7 @@ class History:
 
     def __init__(self, chart: Chart, other_width: float) -> None:
         self.chart = chart
-        self.weights = Weights(chart.active_pairs, other_width, saddle_discs=False)
+        self.weights = Weights(chart.active_pairs, other_width, on_discs=False)
         self.hamiltonians: list[dict[int, Array]] = []
         self.generators: dict[int, tuple[Array, int]] = {}  # with the largest |k| of the dummy actions' angles
         self.fields: dict[int, majorants.Field] = {}

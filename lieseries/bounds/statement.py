@@ -5,7 +5,6 @@ from __future__ import annotations
 import decimal
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from lieseries.normalization.result import NormalForm
 
@@ -42,11 +41,8 @@ class Stability:
 
 
 @dataclass(frozen=True, eq=False)
-class Verification:
-    """After `steps` steps h∘Φ = Z + R on the domain of `radius`, and ‖R‖ ≤ `remainder_bound`, over all orders.
-
-    Every Bound here is proved. `remainder_norm` alone is an estimate: the sum to the problem's `order`.
-    """
+class Statement:
+    """The figures of a proof."""
 
     steps: int
     radius: float
@@ -61,24 +57,4 @@ class Verification:
     stability: Stability | None
     notes: list[str]
     seconds: float
-    _normal_form: Any
-
-    @property
-    def normal_form(self) -> NormalForm:
-        """The normal form in balls that the statement is about."""
-        result: NormalForm = self._normal_form
-        return result
-
-    def __repr__(self) -> str:
-        return f"<Verification of {self.steps} steps at radius {self.radius:g}: remainder {self.remainder_bound}>"
-
-    def __str__(self) -> str:
-        from lieseries.bounds.wording import statement_text
-
-        return statement_text(self)
-
-    def latex(self, *, document: bool = False) -> str:
-        """Return the statement in LaTeX, to include or as a whole document."""
-        from lieseries.bounds.wording import statement_latex
-
-        return statement_latex(self, document)
+    normal_form: NormalForm  # in balls; the one that the statement is about

@@ -7,7 +7,6 @@ import dataclasses
 import functools
 import math
 import time
-from typing import Any
 
 import numpy as np
 import symengine as se
@@ -15,7 +14,8 @@ from flint import arb
 
 from lieseries.bounds import consequences, majorants
 from lieseries.bounds.remainder import History, Tail
-from lieseries.bounds.statement import Bound, Stability, Verification
+from lieseries.bounds.statement import Bound, Stability
+from lieseries.bounds.verification import Verification
 from lieseries.expansion.chart import Chart
 from lieseries.expansion.locate import locate
 from lieseries.normalization import diagnosis
@@ -154,9 +154,9 @@ def verify(
     hamiltonian: Hamiltonian,
     *,
     proof_order: int | None = None,
-    initial_radius: Any = None,
+    initial_radius: object = None,
     progress: bool = False,
-    **options: Any,
+    **options: object,
 ) -> Verification:
     """Prove a bound on the whole remainder, or raise ProofError. The options are `normalize`'s; a `radius` is needed.
 
@@ -224,7 +224,7 @@ def _conclude(
             "the rates of drift need a slightly larger domain, where the proof does not close: lower `radius` to get "
             "them."
         )
-    if stability is None and chart.modes and all(pair != "saddle" for pair in nf.pairs) and not chart.active_pairs:
+    if stability is None and chart.modes and chart.space.turns.all() and not chart.active_pairs:
         notes.append(
             "no stability time is proved: "
             + (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from lieseries.bounds.statement import Bound, Verification
+from lieseries.bounds.statement import Bound, Statement
 from lieseries.latex import tex
 from lieseries.latex.document import problem_statement
 from lieseries.system.errors import shorten
@@ -23,18 +23,18 @@ _MOVES = {
 }
 
 
-def shares(result: Verification) -> dict[str, float]:
+def shares(result: Statement) -> dict[str, float]:
     total = sum(map(float, result.parts.values()))
     return {name: float(part) / total if total else 0.0 for name, part in result.parts.items()}
 
 
-def domain_text(result: Verification) -> str:
+def domain_text(result: Statement) -> str:
     chart, radius = result.normal_form.chart, result.normal_form.chart.options.radius
     conditions = [f"real angles, and real actions with |J| <= {radius}"] if chart.angles else []
     return "; ".join(conditions + [f"q^2 + p^2 <= ({radius})^2 for each mode"] * bool(chart.modes))
 
 
-def statement_text(result: Verification) -> str:
+def statement_text(result: Statement) -> str:
     given = result.normal_form.hamiltonian
     values = ", ".join(f"{name} = {value}" for name, value in given.parameters.items())
     lines = [
@@ -79,7 +79,7 @@ def _math(bound: Bound) -> str:
     return tex.source(tex.number(bound.rounded(), 4))
 
 
-def statement_latex(result: Verification, whole: bool) -> str:
+def statement_latex(result: Statement, whole: bool) -> str:
     chart = result.normal_form.chart
     radius = tex.source(tex.expression(chart.options.radius))
     domain = [r"real angles and real actions with $|J| \le \rho$"] * bool(chart.angles) + [

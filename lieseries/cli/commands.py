@@ -15,7 +15,7 @@ from lieseries.export import data, reports
 from lieseries.problem.files import Problem, example_names, example_text, read_value
 from lieseries.problem.options import whole_number
 from lieseries.system.errors import InputError, shorten
-from lieseries.system.files import atomic_write, require_writable
+from lieseries.system.files import Json, atomic_write, require_writable
 
 _OUTPUTS = ("latex", "save", "plot", "checkpoint")
 
@@ -27,7 +27,7 @@ def _assignment(text: str, flag: str) -> tuple[str, str]:
     return key.strip(), value
 
 
-def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
+def _given(arguments: Namespace, *names: str) -> dict[str, Json]:
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
 
 
@@ -49,9 +49,9 @@ def _check_outputs(arguments: Namespace) -> None:
 def _deliver(
     arguments: Namespace,
     result: Any,
-    as_data: Callable[[Any], dict[str, Any]],
+    as_data: Callable[[Any], dict[str, Json]],
     as_text: Callable[[Any], str],
-    **latex: Any,
+    **latex: object,
 ) -> None:
     """Write the files, then print. A file that fails costs none of the other outputs."""
 
@@ -122,7 +122,7 @@ def _sweep(arguments: Namespace, problem: Problem) -> None:
 
 
 def _on_normal_form(arguments: Namespace, problem: Problem) -> None:
-    commands: dict[str, tuple[str, tuple[str, ...], Any, Any]] = {
+    commands: dict[str, tuple[str, tuple[str, ...], Callable[..., dict[str, Json]], Callable[..., str]]] = {
         "resonances": ("resonances", (), data.resonances_data, reports.resonances_report),
         "fli": (
             "fli_map",

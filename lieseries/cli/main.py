@@ -29,7 +29,9 @@ _FLAGS: dict[str, dict[str, Any]] = {
 }
 
 
-def _command(commands: Any, name: str, summary: str, *flags: str) -> Any:
+def _command(
+    commands: argparse._SubParsersAction[argparse.ArgumentParser], name: str, summary: str, *flags: str
+) -> argparse.ArgumentParser:
     parser = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
     parser.add_argument("file", metavar="FILE", help="a problem file in TOML")
     parser.add_argument(

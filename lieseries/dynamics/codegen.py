@@ -6,7 +6,6 @@ import functools
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import llvmlite.binding as llvm
 import symengine as se
@@ -20,7 +19,7 @@ from lieseries.system.compiled import broadcast, call_intrinsic
 
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 _TWO_PI_LOW = 2.4492935982947064e-16  # 2π − float(2π)
-_ENGINES: list[Any] = []  # Machine code lives as long as its engine.
+_ENGINES: list[llvm.ExecutionEngine] = []  # Machine code lives as long as its engine.
 
 # A stage sets each target row to its expression, all at once. These symbols stand for the call's three coefficients.
 Stage = Sequence[tuple[int, Expr]]
@@ -37,9 +36,14 @@ def _wave_polynomials() -> tuple[list[float], list[float]]:
         return [float(solution[j, 0]) for j in range(10)], [float(solution[j, 1]) for j in range(10)]
 
 
-class _Emitter(Evaluator):
+class _Emitter(Evaluator[ir.Value]):
     def __init__(
-        self, builder: Any, lanes: int, values: dict[Expr, Any], wrapped: Collection[Any], stage: Stage
+        self,
+        builder: ir.IRBuilder,
+        lanes: int,
+        values: dict[Expr, ir.Value],
+        wrapped: Collection[ir.Value],
+        stage: Stage,
     ) -> None:
         super().__init__(values)
         self.builder, self.lanes = builder, lanes
@@ -47,10 +51,10 @@ class _Emitter(Evaluator):
         self.uses = Counter(factor for node in products for factor in node.args)
         self.reduced = {value: value for value in wrapped}
 
-    def constant(self, value: float) -> Any:
+    def constant(self, value: float) -> ir.Value:
         return ir.Constant(ir.VectorType(_DOUBLE, self.lanes), [value] * self.lanes)
 
-    def visit(self, expr: Expr, depth: int) -> Any:
+    def visit(self, expr: Expr, depth: int) -> ir.Value:
         if not expr.free_symbols:
             return self.constant(float(expr))
         if expr.is_Mul:  # Factors that many products share go first, so that LLVM finds their product repeated.
@@ -58,13 +62,13 @@ class _Emitter(Evaluator):
             return self.multiply([self(factor, depth) for factor in ordered])
         return super().visit(expr, depth)
 
-    def add(self, terms: list[Any]) -> Any:
+    def add(self, terms: list[ir.Value]) -> ir.Value:
         return functools.reduce(lambda a, b: self.builder.fadd(a, b, flags=["contract"]), terms)
 
-    def multiply(self, factors: list[Any]) -> Any:
+    def multiply(self, factors: list[ir.Value]) -> ir.Value:
         return functools.reduce(lambda a, b: self.builder.fmul(a, b, flags=["contract"]), factors)
 
-    def power(self, base: Any, exponent: Expr) -> Any:
+    def power(self, base: ir.Value, exponent: Expr) -> ir.Value:
         if int(exponent.q) > 2:
             return self.general_power(base, self.constant(float(exponent)))
         root = base if exponent.is_Integer else call_intrinsic(self.builder, "sqrt", base)
@@ -73,7 +77,7 @@ class _Emitter(Evaluator):
             result = self.multiply([result, result, root] if bit == "1" else [result, result])
         return result
 
-    def wrap(self, angle: Any) -> Any:
+    def wrap(self, angle: ir.Value) -> ir.Value:
         """Return the angle in [−π, π]."""
         if angle not in self.reduced:
             turns = call_intrinsic(self.builder, "rint", self.multiply([angle, self.constant(1 / math.tau)]))
@@ -81,7 +85,7 @@ class _Emitter(Evaluator):
             self.reduced[angle] = call_intrinsic(self.builder, "fmuladd", turns, self.constant(-_TWO_PI_LOW), rough)
         return self.reduced[angle]
 
-    def function(self, name: str, argument: Any) -> Any:
+    def function(self, name: str, argument: ir.Value) -> ir.Value:
         if name in ("sin", "cos"):
             x = self.wrap(argument)
             square = self.multiply([x, x])
@@ -121,7 +125,7 @@ def compile_stages(
     block = builder.phi(_INTEGER)
     offset = builder.mul(block, _INTEGER(len(variables) * lanes))
 
-    def address(array: Any, row: int) -> Any:
+    def address(array: ir.Value, row: int) -> ir.Value:
         return builder.bitcast(builder.gep(array, [builder.add(offset, _INTEGER(row * lanes))]), vector.as_pointer())
 
     values |= {symbol: builder.load(address(state, row), align=8) for row, symbol in enumerate(variables)}

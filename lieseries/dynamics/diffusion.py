@@ -6,24 +6,22 @@ import hashlib
 import time as clock
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lieseries.dynamics import statistics
 from lieseries.dynamics.flows import describe, flow_from_text
 from lieseries.dynamics.frame import ResonantFrame, require_numerical
 from lieseries.dynamics.orbits import ENERGY_TOLERANCE, energy_scale, largest_error, real_number, steps_between
 from lieseries.dynamics.resonances import Resonances
-from lieseries.expansion.chart import Kind
 from lieseries.normalization.result import NormalForm
 from lieseries.problem.options import whole_number
 from lieseries.series.functions import as_points
-from lieseries.series.space import Pair
 from lieseries.series.tables import LANES
 from lieseries.system.checkpoint import Checkpoint
 from lieseries.system.errors import InputError, LieSeriesWarning
-from lieseries.system.files import PathLike
+from lieseries.system.files import Json, PathLike
 from lieseries.system.machine import require_memory
 from lieseries.system.progress import progress_bar
 from lieseries.system.records import Record
@@ -97,13 +95,13 @@ def initial_points(geometry: Resonances, orbits: int, seed: int) -> Array:
     mapping, radius = frame.nf.point_map(), frame.nf.radius
     if radius is None:
         raise InputError("the ensemble starts on the circle of the problem's `radius`: give one.")
-    if frame.chart.kind == Kind.ACTIONS:
+    if frame.chart.grading.scales_actions:
         if frame.multiplicity == 1 and frame.size > 1:
             return mapping.to_original(_in_the_layer(geometry, orbits, random))
         return mapping.from_expansion(_on_the_circle(frame, radius, orbits, random))
-    if Pair.SADDLE in frame.chart.modes:
+    if any(block.is_hyperbolic for block in frame.chart.modes):
         raise InputError("orbits leave a saddle at once, so there is no diffusion to measure at this equilibrium.")
-    units = random.normal(size=(orbits, 2 * len(frame.chart.modes)))
+    units = random.normal(size=(orbits, 2 * frame.chart.mode_count))
     return mapping.from_expansion(
         np.pad(
             radius * units / np.linalg.norm(units, axis=1, keepdims=True),
@@ -138,12 +136,12 @@ def _run_ensemble(
     legs: tuple[float, int, int],
     samples: int,
     store: Checkpoint,
-    cluster: Any,
+    cluster: object,
     progress: bool,
 ) -> tuple[Array, Array]:
     """Return all orbits at each sample, and the tracked ones at each stop."""
 
-    def decode(state: Any) -> tuple[list[Array], list[Array]]:
+    def decode(state: Json) -> tuple[list[Array], list[Array]]:
         return list(state["history"].reshape(-1, *start.shape)), list(
             state["tracks"].reshape(-1, *start[tracked].shape)
         )
@@ -194,10 +192,10 @@ def diffusion(
     step: float | None = None,
     samples: int = 50,
     seed: int = 0,
-    points: Any = None,
+    points: ArrayLike | None = None,
     progress: bool = False,
     checkpoint: PathLike | None = None,
-    cluster: Any = None,
+    cluster: object = None,
 ) -> Diffusion:
     """Return the D with variance ≈ D t, for E_Z and each J_F, from an ensemble of orbits of the true flow.
 
@@ -223,7 +221,7 @@ def diffusion(
         else as_points(points, nf.hamiltonian.variables).reshape(orbits, -1)
     )
     flow, remainder = flow_from_text(description, False), nf.remainder_norms.get(nf.steps)
-    action_scale = mapping.affine[1][0, 0] if frame.chart.kind == Kind.ACTIONS else 1.0
+    action_scale = mapping.affine[1][0, 0] if frame.chart.grading.scales_actions else 1.0
     if step is None:
         step = flow.choose_step(
             start, min(ENERGY_TOLERANCE * energy_scale(flow, start), 1e-3 * action_scale * (remainder or np.inf))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time as clock
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from lieseries.dynamics.flows import describe, flow_from_text
 from lieseries.dynamics.frame import ResonantFrame, require_numerical
 from lieseries.dynamics.orbits import ENERGY_TOLERANCE, energy_scale, real_number, steps_between
 from lieseries.dynamics.resonances import Resonances
-from lieseries.expansion.chart import Kind
 from lieseries.normalization.result import NormalForm
 from lieseries.problem.options import whole_number
 from lieseries.symbolic.names import declared_as, read_names
@@ -100,7 +98,7 @@ def _resonant_grid(nf: NormalForm, extent: float, grid: int) -> tuple[list[str],
     from scipy.interpolate import RegularGridInterpolator
 
     frame = ResonantFrame(nf)
-    if nf.chart.kind != Kind.ACTIONS or not frame.multiplicity or frame.size < 2:
+    if not nf.chart.grading.scales_actions or not frame.multiplicity or frame.size < 2:
         raise InputError(
             "resonant actions need a resonant `center` in an action space of two or more dimensions: use variables = "
             '"original".'
@@ -123,7 +121,7 @@ def _guides(
     nf: NormalForm, names: list[str], x: Array, y: Array, variables: str
 ) -> tuple[Array | None, list[list[int]], Array | None]:
     """Return the energy and the detunings of the normal form's integrable part."""
-    if nf.chart.kind != Kind.ACTIONS or set(names) & set(nf.angles):
+    if not nf.chart.grading.scales_actions or set(names) & set(nf.angles):
         return None, [], None
     geometry = Resonances(nf)
     frame, (origin, matrix) = geometry.frame, nf.point_map().affine
@@ -151,7 +149,7 @@ def fli_map(
     step: float | None = None,
     progress: bool = False,
     checkpoint: PathLike | None = None,
-    cluster: Any = None,
+    cluster: object = None,
 ) -> FLIMap:
     """Return the FLI of the true flow at `time`, on a grid × grid square around the centre, with the angles at zero.
 

@@ -6,7 +6,6 @@ import functools
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import symengine as se
@@ -185,7 +184,7 @@ def describe(hamiltonian: Hamiltonian) -> str:
 
 
 def series_flow(function: SeriesFunction, variational: bool = False, method: str | None = None) -> Flow:
-    space: Any = function.space
+    space = function.space
     if function.piece.ring.actions:
         expr = substitute(function.expressions[0], _decimals(function.values))
         return _expression_flow(expr, function.variables, space.angle_count, variational, method)

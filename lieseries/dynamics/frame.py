@@ -3,30 +3,28 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import symengine as se
 from flint import fmpz_mat, fmpz_mpoly_ctx
 
 from lieseries.algebra.series import Series
-from lieseries.expansion.chart import Kind
 from lieseries.normalization.diagnosis import fast_vectors
 from lieseries.normalization.result import NormalForm
 from lieseries.problem.hamiltonian import symbols_of
+from lieseries.scalars.field import approximate
 from lieseries.series.functions import SeriesFunction
 from lieseries.series.real_form import written_terms
-from lieseries.series.space import Pair
 from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError
 
 Array = np.ndarray
 
 
-def require_numerical(nf: Any, what: str) -> None:
+def require_numerical(nf: object, what: str) -> None:
     if not isinstance(nf, NormalForm):
         raise InputError(f"{what} takes a normal form, as ls.normalize returns it.")
-    if nf.chart.kind == Kind.AVERAGING:
+    if not nf.chart.grading.has_center:
         raise InputError(f"{what} works around a point: give the problem a `center`.")
     if nf.hamiltonian.symbols:
         raise InputError(
@@ -43,7 +41,7 @@ class ResonantFrame:
         self.resonances = nf.resonances[: nf.multiplicity]
         self.integrals = fast_vectors(self.chart, self.multiplicity)
         self.basis = np.array(self.resonances + self.integrals, dtype=np.float64)
-        self.frequencies = np.array([float(self.chart.field.enclose(omega).real) for omega in self.chart.frequencies])
+        self.frequencies = np.array([approximate(self.chart.field, omega) for omega in self.chart.frequencies])
         self.function = nf.lambdify()
 
     def names(self, stem: str) -> list[str]:
@@ -54,17 +52,15 @@ class ResonantFrame:
         ]
 
     def actions_and_angles(self, points: Array) -> tuple[Array, Array]:
-        count = self.chart.space.angle_count
+        space, count = self.chart.space, self.chart.space.angle_count
         q, p = np.split(points[..., 2 * count :], 2, axis=-1)
-        saddles = self.chart.space.kinds[count:] == Pair.SADDLE
+        parts = [(points[..., :count], points[..., count : 2 * count])]
         with np.errstate(all="ignore"):
-            modes = (
-                np.where(saddles, q * p, (q * q + p * p) / 2),
-                np.where(saddles, np.log(np.abs(q / p)) / 2, np.arctan2(q, p)),
-            )
-        return np.concatenate([points[..., :count], modes[0]], axis=-1), np.concatenate(
-            [points[..., count : 2 * count], modes[1]], axis=-1
-        )
+            for block, pairs, _ in space.placed[count:]:
+                own = slice(pairs.start - count, pairs.stop - count)
+                parts.append(block.actions_and_angles(q[..., own], p[..., own]))
+        actions, angles = zip(*parts, strict=True)
+        return np.concatenate(actions, axis=-1), np.concatenate(angles, axis=-1)
 
     def actions(self, points: Array) -> Array:
         """Return (J_R, J_F)."""
@@ -122,12 +118,17 @@ class ResonantFrame:
                 *[se.Rational(int(n.p), int(n.q)) * angle for n, angle in zip(multiples, angles, strict=True)]
             )
             for wave, scalar in ((se.cos, term.cos), (se.sin, term.sin)):
-                for powers, count in polynomial.terms() if scalar is not None else ():
+                if scalar is None:
+                    continue
+                for powers, count in polynomial.terms():
                     sums[
                         se.Mul(*[x ** int(n) for x, n in zip(actions, powers, strict=True)], *others), wave(phase)
                     ].append((scalar, int(count)))
         with ring.field.working():
-            totals = {key: sum(scalar * count for scalar, count in parts) for key, parts in sums.items()}
+            totals = {
+                key: sum((scalar * count for scalar, count in parts), ring.field.number(0))
+                for key, parts in sums.items()
+            }
         return se.Add(
             *[se.Mul(ring.expression(total), *key) for key, total in totals.items() if not ring.field.may_vanish(total)]
         )

@@ -6,9 +6,9 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lieseries.algebra.series import Series
 from lieseries.dynamics.flows import METHODS, Flow, hamiltonian_flow, series_flow
@@ -37,7 +37,7 @@ class Orbits(Record):
     method: str
 
 
-def real_number(value: Any, name: str, positive: bool = True) -> float:
+def real_number(value: object, name: str, positive: bool = True) -> float:
     if (
         isinstance(value, bool)
         or not isinstance(value, numbers.Real)
@@ -73,12 +73,12 @@ def largest_error(errors: Array) -> float:
 
 def integrate(
     system: Hamiltonian | NormalForm | Series,
-    points: Any,
+    points: ArrayLike,
     time: float,
     *,
     step: float | None = None,
     samples: int = 1,
-    tangents: Any = None,
+    tangents: ArrayLike | None = None,
     method: str | None = None,
     parameters: Mapping[str, float] | None = None,
 ) -> Orbits:

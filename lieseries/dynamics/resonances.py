@@ -8,17 +8,17 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lieseries.algebra.series import Series
 from lieseries.dynamics.frame import ResonantFrame, require_numerical
-from lieseries.expansion.chart import Kind
 from lieseries.normalization.result import NormalForm
 from lieseries.series.harmonics import orientation
 from lieseries.series.real_form import unique_rows
 from lieseries.symbolic.trees import Expr
+from lieseries.system.files import Json
 
 Array = np.ndarray
 
@@ -67,22 +67,22 @@ class Resonances:
         self.center_slope: Array | None = None  # the centre moves by center_slope · J_F
         self.center_energy: float | None = None
         self.lines: list[ResonantLine] = []
-        if frame.chart.kind == Kind.ACTIONS and self.multiplicity:
+        if frame.chart.grading.scales_actions and self.multiplicity:
             self._find_geometry()
 
     def expression(self, order: int | None = None) -> Expr:
         """Return Z, whole or through an order, in the resonant variables."""
         return self.frame.rewritten(self.frame.nf.normal_form[: None if order is None else order + 1])
 
-    def actions(self, points: Any) -> Array:
+    def actions(self, points: ArrayLike) -> Array:
         """Return (J_R, J_F) at points in the new variables."""
         return self.frame.actions(np.asarray(points, dtype=np.float64))
 
-    def angles(self, points: Any) -> Array:
+    def angles(self, points: ArrayLike) -> Array:
         """Return (φ_R, φ_F) at points in the new variables."""
         return self.frame.angles(np.asarray(points, dtype=np.float64))
 
-    def energy(self, points: Any) -> Array:
+    def energy(self, points: ArrayLike) -> Array:
         """Return E_Z = Z − Σ (ω·m) J_F at points in the new variables."""
         return self.frame.energy(np.asarray(points, dtype=np.float64))
 
@@ -161,7 +161,7 @@ class Resonances:
         return float(self.center_energy + coordinates[1] * radius**2 / 2)
 
     @functools.cached_property
-    def heuristic_diffusion(self) -> dict[str, Any] | None:
+    def heuristic_diffusion(self) -> dict[str, Json] | None:
         """The diffusion coefficient that Efthymiopoulos and Harsoula's heuristics give, with the model's name."""
         nf = self.frame.nf
         remainder = nf.remainder_norms.get(nf.steps)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time as clock
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,10 +13,8 @@ from lieseries.dynamics.flows import Flow, hamiltonian_flow, series_flow
 from lieseries.dynamics.frame import require_numerical
 from lieseries.dynamics.orbits import real_number
 from lieseries.dynamics.resonances import Resonances
-from lieseries.expansion.chart import Kind
 from lieseries.normalization.result import NormalForm
 from lieseries.problem.options import whole_number
-from lieseries.series.space import Pair
 from lieseries.system.errors import InputError
 from lieseries.system.machine import require_memory
 from lieseries.system.progress import progress_bar
@@ -145,8 +142,8 @@ def _equilibrium_plans(
 ) -> tuple[list[_Plan], str, list[str]]:
     frame = geometry.frame
     nf, space, mapping = frame.nf, frame.chart.space, frame.nf.point_map()
-    angles, modes = space.angle_count, len(frame.chart.modes)
-    turning = [j for j, kind in enumerate(space.pairs) if kind != Pair.SADDLE]
+    angles, modes = space.angle_count, frame.chart.mode_count
+    turning = [j for j, block in enumerate(space.pairs) if all(block.turns)]
     has_saddle = len(turning) < space.size
     cut = (turning[-1:] if has_saddle else turning)[0] if pair is None and turning else (pair or 0) - 1
     shown = next((j for j in turning if j != cut and j >= angles), None)
@@ -227,12 +224,12 @@ def section(
     require_memory(500.0 * orbits * (crossings + 300), "this section", "Take fewer `orbits` or `crossings`.")
     geometry = Resonances(nf)
     plans: Sequence[_Plan]
-    if nf.chart.kind == Kind.ACTIONS:
+    if nf.chart.grading.scales_actions:
         only, label, axes = resonant_plan(geometry, energy, orbits, surface)
         plans = [only]
     else:
         plans, label, axes = _equilibrium_plans(geometry, energy, orbits, surface)
-    results: list[Any] = []
+    results: list[tuple[Array, Array, float, float]] = []
     for plan in plans:
         size = (
             real_number(step, "step")

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
+
+from lieseries.system.files import Json
 
 Array = np.ndarray
 _RESAMPLINGS = 400
@@ -26,7 +27,7 @@ def _fit(times: Array, spread: Array) -> tuple[float, float]:
     return float(slope), float(np.polyfit(np.log(times[late]), np.log(spread[late]), 1)[0]) if late.sum() > 1 else 0.0
 
 
-def diffusion_estimate(times: Array, values: Array, seed: int) -> dict[str, Any]:
+def diffusion_estimate(times: Array, values: Array, seed: int) -> dict[str, Json]:
     """Return D and the exponent of growth, each with the standard error from resampling the orbits."""
     value, exponent = _fit(times, variances(values))
     draws = np.random.default_rng(seed).integers(values.shape[1], size=(_RESAMPLINGS, values.shape[1]))
@@ -34,7 +35,7 @@ def diffusion_estimate(times: Array, values: Array, seed: int) -> dict[str, Any]
     return {"value": value, "error": error, "exponent": exponent, "exponent_error": exponent_error}
 
 
-def doubt(name: str, estimate: dict[str, Any]) -> str | None:
+def doubt(name: str, estimate: dict[str, Json]) -> str | None:
     """Return why this D should not be trusted, if there is a reason."""
     exponent, spread = estimate["exponent"], estimate["exponent_error"]
     if not estimate["value"] > 2 * estimate["error"] or exponent < 0.25:
@@ -46,7 +47,7 @@ def doubt(name: str, estimate: dict[str, Any]) -> str | None:
     return None
 
 
-def power_law(x: Array, y: Array) -> dict[str, Any] | None:
+def power_law(x: Array, y: Array) -> dict[str, Json] | None:
     """Fit log₁₀ y = intercept + exponent log₁₀ x by least squares; the errors come from the scatter."""
     usable = (x > 0) & (y > 0) & np.isfinite(x * y)
     u, v = np.log10(x[usable]), np.log10(y[usable])

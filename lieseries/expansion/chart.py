@@ -2,58 +2,68 @@
 
 from __future__ import annotations
 
-import enum
 import functools
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import symengine as se
 
 from lieseries.expansion.fourier.strip import strip_width
+from lieseries.expansion.grading import Grading
 from lieseries.expansion.jets import ONE, Expander
 from lieseries.expansion.removable import remove_singularities
+from lieseries.expansion.rings import new_ring
 from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
 from lieseries.problem.options import Options
+from lieseries.scalars.field import Field, Scalar, approximate, gaussian
+from lieseries.series.blocks import ANGLE, Block, Exponents
+from lieseries.series.divisors import Divisors
 from lieseries.series.lie import Graded
 from lieseries.series.resonance import Module
 from lieseries.series.ring import Piece, Ring
-from lieseries.series.space import Names, Pair, Space
+from lieseries.series.solvers import DiagonalSolver, Solver
+from lieseries.series.space import Names, Space
 from lieseries.symbolic.trees import Expr, Substitution
 from lieseries.system.errors import InputError, NotExactError, shorten
-
-
-class Kind(enum.IntEnum):
-    """The kind of problem. Its value is the weight of an action, so that order = weight − value."""
-
-    AVERAGING = 0
-    ACTIONS = 1
-    EQUILIBRIUM = 2  # with or without action-angle pairs
-
-    @classmethod
-    def of(cls, hamiltonian: Hamiltonian, options: Options) -> Kind:
-        return cls.EQUILIBRIUM if hamiltonian.coordinates else cls.ACTIONS if options.center else cls.AVERAGING
+from lieseries.system.files import Json
 
 
 @dataclass
 class Chart:
     hamiltonian: Hamiltonian
     options: Options
-    field: Any
+    field: Field
     center: Sequence[Expr]  # actions, coordinates, momenta; a computed entry is a symbol with a ball in field.values
-    modes: Sequence[Pair]
-    matrix: Sequence[Sequence[Any]]  # the old (q, p) are the centre plus this matrix times the modes' (q, p)
-    frequencies: Sequence[Any]
+    modes: Sequence[Block]
+    matrix: Sequence[Sequence[Scalar]]  # the old (q, p) are the centre plus this matrix times the modes' (q, p)
+    frequencies: Sequence[Scalar]
     module: Module
     strip_width: float
-    fourier_step: int | None
+    grading: Grading
+
+    def __getstate__(self) -> dict[str, Json]:
+        """Balls do not pickle, so scalars go encoded. The ring goes along, since pieces belong to it."""
+        encode = self.field.encode
+        return {name: getattr(self, name) for name in (*self.__dataclass_fields__, "ring")} | {
+            "matrix": [list(map(encode, row)) for row in self.matrix],
+            "frequencies": list(map(encode, self.frequencies)),
+        }
+
+    def __setstate__(self, state: dict[str, Json]) -> None:
+        vars(self).update(state)
+        self.matrix = [list(map(self.field.decode, row)) for row in state["matrix"]]
+        self.frequencies = list(map(self.field.decode, state["frequencies"]))
 
     @property
-    def kind(self) -> Kind:
-        return Kind.of(self.hamiltonian, self.options)
+    def fourier_step(self) -> int | None:
+        return self.grading.fourier_step
+
+    @property
+    def mode_count(self) -> int:
+        """The number of Cartesian pairs."""
+        return len(self.hamiltonian.coordinates)
 
     @property
     def angles(self) -> list[Expr]:
@@ -68,30 +78,27 @@ class Chart:
             names = [stem + (str(index + 1) if count > 1 else "") for index in range(count)]
             return tuple(names) if taken.isdisjoint(names) else fresh(stem + "_", count)
 
-        count = len(self.modes)
-        actions = given.actions if self.kind == Kind.AVERAGING else fresh("J", len(given.actions))
+        count = self.mode_count
+        actions = fresh("J", len(given.actions)) if self.grading.has_center else given.actions
         names = Names(
             actions + fresh("I", count), given.angles + fresh("theta", count), fresh("q", count), fresh("p", count)
         )
-        return Space((Pair.ANGLE,) * len(actions) + tuple(self.modes), names, int(self.kind))
+        return Space((ANGLE,) * len(actions) + tuple(self.modes), names, self.grading.shift)
 
     @functools.cached_property
     def ring(self) -> Ring:
-        if self.field.exact:
-            from lieseries.series.exact import ExactRing
+        return new_ring(self.hamiltonian, self.options, self.space, self.field, self.frequencies)
 
-            actions = symbols_of(self.hamiltonian.actions) if self.kind == Kind.AVERAGING else ()
-            symbolic = any(self.field.expression(frequency).free_symbols for frequency in self.frequencies)
-            return ExactRing(self.space, self.field, actions, by_mode_harmonic=symbolic)
-        if self.options.precision != 53:
-            from lieseries.series.plain import PlainRing
+    def new_solver(self) -> Solver:
+        return DiagonalSolver(Divisors(self.space, self.field, self.frequencies, self.module))
 
-            return PlainRing(self.space, self.field, self.options.precision)
-        from lieseries.series.doubles.ring import DoubleRing
+    def numerical_frequencies(self) -> np.ndarray | None:
+        """Return the frequencies as doubles, or None if they hold symbols."""
+        if any(map(self.field.is_symbolic, self.frequencies)):
+            return None
+        return np.array([approximate(self.field, omega) for omega in self.frequencies])
 
-        return DoubleRing(self.space, self.field, self.options.coefficients == "ball", self.present(self.angles))
-
-    def description(self) -> dict[str, Any]:
+    def description(self) -> dict[str, Json]:
         """Return the problem in JSON values."""
         return self.hamiltonian.encode() | self.options.encode()
 
@@ -114,7 +121,7 @@ class Chart:
     @property
     def action_scale(self) -> Expr:
         """The s with I = I* + s J. The Hamiltonian is divided by it."""
-        return se.sqrt(self.hamiltonian.epsilon) if self.kind == Kind.ACTIONS else ONE
+        return self.grading.action_scale(self.hamiltonian)
 
     @property
     def expansion_point(self) -> dict[Expr, Expr]:
@@ -124,41 +131,43 @@ class Chart:
     def variable(self, column: int) -> Piece:
         """Return the new variable in this column of a point, which must not be an angle."""
         space, number = self.space, self.field.number
-        angles, modes = space.angle_count, len(self.modes)
+        angles, modes = space.angle_count, self.mode_count
         if column < angles:
-            if self.kind == Kind.AVERAGING:
+            if not self.grading.has_center:
                 return self.ring.constant(number(se.Symbol(self.hamiltonian.actions[column])))
             return self.ring.piece({space.unit(space.size + column): number(1)})
         return self._linear_form([number(int(index == column - 2 * angles)) for index in range(2 * modes)])
 
-    def _linear_form(self, row: Sequence[Any]) -> Piece:
-        space, field = self.space, self.field
-        half, terms = field.number(Fraction(1, 2)), {}
-        with field.working():
-            for mode, (kind, q, p) in enumerate(zip(self.modes, row, row[len(self.modes) :], strict=False)):
-                # A centre has q = (z − z̄)/2i and p = (z + z̄)/2.
-                turned = q * field.imaginary_unit
-                pair = (q, p) if kind == Pair.SADDLE else ((p - turned) * half, (p + turned) * half)
-                for offset, value in zip((0, space.size), pair, strict=True):
-                    terms[space.unit(space.angle_count + mode + offset)] = value
+    def _linear_form(self, row: Sequence[Scalar]) -> Piece:
+        """Return Σ row × (q, p), over the modes."""
+        space = self.space
+        terms: dict[Exponents, Scalar] = {}
+        padding = [self.field.number(0)] * space.angle_count
+        weights = [*padding, *row[: self.mode_count], *padding, *row[self.mode_count :]]
+        with self.field.working():
+            for block, _, columns in space.placed[space.angle_count :]:
+                own = block.linear_form(self.field, [weights[column] for column in columns])
+                terms |= dict(zip(map(space.unit, columns), own, strict=True))
         return self.ring.piece(terms)
 
-    def action_combination(self, weights: Sequence[Any]) -> Piece:
+    def action_combination(self, weights: Sequence[Scalar]) -> Piece:
         """Return Σ weights_j I_j for scalars of the field."""
-        space, half = self.space, self.field.number(Fraction(1, 2))
+        space = self.space
         pieces = [self.variable(j).scaled(weights[j]) for j in range(space.angle_count)]
-        for j, kind in enumerate(self.modes, start=space.angle_count):
-            exponents = tuple(int(column % space.size == j) for column in range(2 * space.size))
-            pieces.append(
-                self.ring.piece({exponents: half if kind == Pair.CENTER else self.field.number(1)}).scaled(weights[j])
-            )
+        for block, pairs, columns in space.placed[space.angle_count :]:
+            for index, j in enumerate(pairs):
+                terms = {
+                    space.embed(columns, key): gaussian(self.field, *parts)
+                    for key, parts in block.action(index).items()
+                }
+                pieces.append(self.ring.piece(terms).scaled(weights[j]))
         return self.ring.sum(pieces)
 
     def in_original_variables(self) -> dict[Expr, Expr]:
         """Return J, q and p as expressions in the original variables."""
-        if self.kind == Kind.AVERAGING:
+        if not self.grading.has_center:
             return {}
-        names, count = self.space.names, len(self.modes)
+        names, count = self.space.names, self.mode_count
 
         def written(expr: Expr) -> Expr:
             return expr if self.field.exact or not expr.free_symbols else self.ring.expression(self.field.number(expr))
@@ -186,40 +195,33 @@ class Chart:
         )
 
     def strip_width_of(self, expr: Expr) -> float:
-        return strip_width(
-            expr, self.angles, Substitution(self.expansion_point), {} if self.field.exact else self.field.values
-        )
+        return strip_width(expr, self.angles, Substitution(self.expansion_point), self.field.values)
 
     @functools.cached_property
     def displacements(self) -> dict[Expr, tuple[Expr, int, Piece]]:
         """For each old variable and for ε: its value at the centre, and the weight and the piece of the rest."""
         given, point = self.hamiltonian, self.expansion_point
         result = {}
-        if self.kind != Kind.AVERAGING:
+        if self.grading.has_center:
             for column, action in enumerate(symbols_of(given.actions)):
                 result[action] = (
                     point[action],
-                    int(self.kind),
+                    self.grading.shift,
                     self.variable(column).scaled(self.field.number(self.action_scale)),
                 )
         for symbol, row in zip(symbols_of(given.coordinates + given.momenta), self.matrix, strict=True):
             result[symbol] = point[symbol], 1, self._linear_form(row)
-        if given.small_parameter:
-            weight = 2 if self.kind == Kind.ACTIONS else 1
-            result[se.Symbol(given.small_parameter)] = (
-                se.Integer(0),
-                weight,
-                self.ring.constant(self.field.number(given.epsilon)),
-            )
+        for symbol, weight in self.grading.weights.items():
+            result[symbol] = se.Integer(0), weight, self.ring.constant(self.field.number(given.with_epsilon(symbol)))
         return result
 
     def expand(self, expr: Expr, order: int, factor: Expr = ONE, lowest_weight: int = 0) -> Graded:
         """Return factor × expr in the new variables, graded, through `order`."""
-        top = order + int(self.kind)
+        top = order + self.grading.shift
         expander = Expander(self.ring, self.angles, self.displacements, top)
         jet = expander(remove_singularities(expr, self.expansion_point, top))
         parts = [
-            (weight - self.kind, atom, piece)
+            (weight - self.grading.shift, atom, piece)
             for weight, part in jet.items()
             for atom, piece in part.items()
             if weight >= lowest_weight
@@ -228,35 +230,20 @@ class Chart:
         for lowest, atom, piece in parts:
             if atom != 1:
                 self._require_fourier_series(atom)
-                own = self._fourier_sizes(piece.rectangles()[0]).max()
+                own = np.abs(piece.rectangles()[0][:, : self.space.angle_count]).sum(axis=1).max()
                 reaches[atom] = max(reaches[atom], (self.fourier_step or 0) * (order - lowest + 1) - 1 + int(own))
         waves = {atom: self._fourier_series(atom, reach, expander) for atom, reach in reaches.items()}
         graded = defaultdict(list)
         for lowest, atom, piece in parts:
             piece = piece if factor == 1 else piece.scaled(self.field.number(factor))
-            for shift, shell in self._shells(piece if atom == 1 else piece.product(waves[atom]), order - lowest):
+            piece = piece if atom == 1 else piece.product(waves[atom])
+            for shift, shell in self.grading.shells(piece, order - lowest).items():
                 graded[lowest + shift].append(shell)
         return {s: total for s, pieces in graded.items() if (total := self.ring.sum(pieces))}
 
-    def _fourier_sizes(self, exponents: np.ndarray) -> np.ndarray:
-        return np.asarray(np.abs(exponents[:, : self.space.angle_count]).sum(axis=1))
-
-    def _shells(self, piece: Piece, most: int) -> list[tuple[int, Piece]]:
-        """Split a piece by ⌊|k|/K′⌋, through `most`."""
-        step = self.fourier_step
-        return (
-            list(piece.split(lambda exponents: self._fourier_sizes(exponents) // step, most).items())
-            if step
-            else [(0, piece)]
-        )
-
     def _require_fourier_series(self, atom: Expr) -> None:
         if self.field.exact:
-            advice = (
-                'give a `center` and use coefficients = "ball"'
-                if self.kind == Kind.AVERAGING
-                else 'use coefficients = "ball"'
-            )
+            advice = "give a `center` and " * (not self.grading.has_center) + 'use coefficients = "ball"'
             raise NotExactError(
                 f"{shorten(atom)} is not a trigonometric polynomial, so its Fourier coefficients have no exact value "
                 f"here: "
@@ -270,10 +257,9 @@ class Chart:
     def _fourier_series(self, atom: Expr, reach: int, expander: Expander) -> Piece:
         from lieseries.expansion.fourier.chebyshev import chebyshev_piece
         from lieseries.expansion.fourier.sampling import fourier_piece
-        from lieseries.series.doubles.ring import DoubleRing
 
         fast = None
-        if isinstance(self.ring, DoubleRing):
+        if self.ring.bits <= 53:
             fast = chebyshev_piece(
                 self.ring, atom, self.angles, reach, lambda u: expander.constant(u).get(ONE, self.ring.piece({}))
             )
@@ -281,9 +267,8 @@ class Chart:
 
     def expand_hamiltonian(self, order: int) -> Graded:
         """Return h. Its order 0 is Σ ω_j I_j exactly, which the choice of the centre and the modes ensures."""
-        lowest_weight = 2 if self.kind == Kind.ACTIONS else 0
-        pieces = self.expand(self.hamiltonian.core, order, 1 / self.action_scale, lowest_weight)
-        if self.kind == Kind.AVERAGING:
+        pieces = self.expand(self.hamiltonian.core, order, 1 / self.action_scale, self.grading.lowest_weight)
+        if not self.grading.has_center:
             return pieces
         constants = {s: pieces.pop(s).select(lambda exponents: ~exponents.any(axis=1)) for s in list(pieces) if s <= 0}
         constants[0] = self.ring.sum([self.action_combination(self.frequencies), constants.get(0, self.ring.piece({}))])

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
 
 import symengine as se
 
@@ -23,7 +22,7 @@ Jet = dict[int, Part]
 ONE = se.Integer(1)
 
 
-class Expander(Evaluator):
+class Expander(Evaluator[Jet]):
     """Expands in the `variables`, each given as (value at the centre, weight, displacement), through weight `top`."""
 
     def __init__(
@@ -188,7 +187,7 @@ class Expander(Evaluator):
     def _require_regular(self, expr: Expr, argument: Expr, positive: bool) -> None:
         value = self.at_center(argument)
         if value.free_symbols.isdisjoint(self.angles):  # The strip's width vouches for the others.
-            field: Any = self.ring.field
+            field = self.ring.field
             scalar = field.number(value)
             if field.may_vanish(scalar) or (positive and not field.assume_positive(scalar)):
                 raise singular_at_center(expr, argument)

@@ -2,40 +2,31 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import symengine as se
 
-from lieseries.expansion.chart import Chart, Kind, expansion_point
+from lieseries.expansion.chart import Chart, expansion_point
 from lieseries.expansion.fourier.strip import strip_width
+from lieseries.expansion.grading import choose_grading
 from lieseries.expansion.jets import least_weight
 from lieseries.expansion.removable import remove_singularities
+from lieseries.expansion.rings import new_field
 from lieseries.linear.equilibrium import enclose_equilibrium
 from lieseries.linear.modes import Mode, linear_modes
 from lieseries.linear.relations import closed_form, exact_relations, numerical_relations
 from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
 from lieseries.problem.options import Options
-from lieseries.scalars.balls import SETUP_BITS, BallField
 from lieseries.scalars.element import Exact
 from lieseries.scalars.exact import ExactField
+from lieseries.scalars.field import Scalar
 from lieseries.series.resonance import Module
-from lieseries.series.space import Pair
 from lieseries.symbolic.angles import harmonics_in, is_whole_power, trigonometric_degree
 from lieseries.symbolic.trees import Expr, Substitution, subexpressions, summands
 from lieseries.system.errors import InputError, LimitError, NotExactError, shorten
-
-
-def new_field(hamiltonian: Hamiltonian, options: Options, values: Mapping[Expr, Any] | None = None) -> Any:
-    if options.coefficients == "exact":
-        actions = symbols_of(hamiltonian.actions) if Kind.of(hamiltonian, options) == Kind.AVERAGING else ()
-        return ExactField(len(hamiltonian.variables), symbols_of(hamiltonian.symbols), actions)
-    field = BallField(max(SETUP_BITS, options.precision + 256))
-    return BallField(
-        field.bits, {x: interval.ball(field) for x, interval in hamiltonian.intervals.items()} | dict(values or {})
-    )
 
 
 def _vanishes(expr: Expr) -> bool:
@@ -57,7 +48,7 @@ def _vanishes(expr: Expr) -> bool:
 class _Locator:
     def __init__(self, hamiltonian: Hamiltonian, options: Options) -> None:
         self.hamiltonian, self.options = hamiltonian, options
-        self.kind = Kind.of(hamiltonian, options)
+        self.grading = choose_grading(hamiltonian, options)
         self.field = new_field(hamiltonian, options)
         self.actions, self.angles = symbols_of(hamiltonian.actions), symbols_of(hamiltonian.angles)
         self.cartesian = symbols_of(hamiltonian.coordinates + hamiltonian.momenta)
@@ -79,8 +70,8 @@ class _Locator:
     def evaluate(self, expr: Expr, at: Substitution) -> Expr:
         try:
             value = at(expr)
-            if value.free_symbols <= set(self._ball_field().values):
-                self._ball_field().number(value)
+            if value.free_symbols <= set(self.field.balls().values):
+                self.field.balls().number(value)
         except LimitError:
             raise
         except InputError as error:
@@ -93,13 +84,10 @@ class _Locator:
     def _center_text(self) -> str:
         return shorten([str(entry) for entry in self.center], 120).replace("'", "")
 
-    def _ball_field(self) -> BallField:
-        return BallField() if self.field.exact else self.field
-
     def chart(self) -> Chart:
         low = self.low_orders()
         unperturbed = self.evaluate(low, Substitution(self.small)) if self.small else low
-        if self.kind != Kind.EQUILIBRIUM:
+        if not self.cartesian:
             self._require_angle_free(unperturbed, "the unperturbed part")
         elif not self._find_equilibrium(unperturbed):
             self.is_guess = True  # Start again: the centre will move, so no monomial may be left out.
@@ -112,13 +100,15 @@ class _Locator:
         ]
         for entry in (*rates, *(entry for row in hessian for entry in row)):
             self._require_angle_free(entry, "the unperturbed (quadratic) part")
-        if self.kind == Kind.EQUILIBRIUM:
+        if self.cartesian:
             self._require_graded(low, at_center)
         no_angles = Substitution(dict.fromkeys(self.angles, se.Integer(0)))
         rates, hessian = list(map(no_angles, rates)), [list(map(no_angles, row)) for row in hessian]
 
         numeric = not any(entry.free_symbols for row in (rates, *hessian) for entry in row)
-        probe = self.field if self.field.exact else ExactField(1, bits=self.field.bits) if numeric else None
+        probe = self.field if isinstance(self.field, ExactField) else None
+        if probe is None and numeric:
+            probe = ExactField(1, bits=self.field.bits)
         proved = self.options.coefficients != "float"
         modes = linear_modes(self.field, hessian, probe, proved, list(map(str, self.cartesian))) if hessian else []
         frequencies = [self.field.number(rate) for rate in rates] + [mode.frequency for mode in modes]
@@ -126,7 +116,7 @@ class _Locator:
             list(row) for row in np.array([m.along_q for m in modes] + [m.along_p for m in modes], dtype=object).T
         ]
         width = (
-            strip_width(self.hamiltonian.core, self.angles, at_center, self._ball_field().values)
+            strip_width(self.hamiltonian.core, self.angles, at_center, self.field.balls().values)
             if self.angles
             else math.inf
         )
@@ -140,7 +130,7 @@ class _Locator:
             frequencies,
             self._module(probe, rates, modes, frequencies, self._reach(width)),
             width,
-            self._fourier_step(width),
+            dataclasses.replace(self.grading, fourier_step=self._fourier_step(width)),
         )
 
     def _require_angle_free(self, expr: Expr, what: str) -> None:
@@ -195,11 +185,11 @@ class _Locator:
                 f"point as `near` to have it refined."
             )
         return self.options.coefficients != "ball" or all(
-            value.is_zero() or _vanishes(x) for value, x in zip(values, residuals, strict=True)
+            self.field.is_zero(value) or _vanishes(x) for value, x in zip(values, residuals, strict=True)
         )
 
     def _refined(self, gradient: Sequence[Expr]) -> list[Expr]:
-        field, guess = self._ball_field(), self.center[len(self.actions) :]
+        field, guess = self.field.balls(), self.center[len(self.actions) :]
         if not all(entry.free_symbols <= {*self.cartesian, *field.values} for entry in (*gradient, *guess)):
             raise InputError("`near` needs an equilibrium that depends on no symbol and no angle: give it as `center`.")
         balls = enclose_equilibrium(gradient, self.cartesian, guess, field)
@@ -224,7 +214,7 @@ class _Locator:
         if not self.options.resonances:
             return math.inf
         steps, by_orders = self.options.last_step, (self._fourier_step(width) or 0) * self.options.last_step
-        if self.kind == Kind.ACTIONS:
+        if self.grading.scales_actions:
             return by_orders
         degree = trigonometric_degree(self.hamiltonian.core, self.angles)
         largest = max((sum(map(abs, k)) for k in harmonics_in(self.hamiltonian.core, self.angles)), default=0)
@@ -235,10 +225,10 @@ class _Locator:
         probe: ExactField | None,
         rates: Sequence[Expr],
         modes: Sequence[Mode],
-        frequencies: Sequence[Any],
+        frequencies: Sequence[Scalar],
         reach: float,
     ) -> Module:
-        kinds = [Pair.ANGLE] * len(rates) + [mode.kind for mode in modes]
+        turning = [True] * len(rates) + [turns for mode in modes for turns in mode.kind.turns]
         exact: list[Exact | None] = [None]
         if probe is not None:
             try:
@@ -250,35 +240,35 @@ class _Locator:
         algebraic = probe is not None and all(g.degree == 2 for g in probe.generators)
         vectors = [list(vector) for vector in self.options.resonances]
         for saddles in (False, True):  # A real rate and an imaginary one never cancel.
-            places = [j for j, kind in enumerate(kinds) if (kind == Pair.SADDLE) == saddles]
+            places = [j for j, turns in enumerate(turning) if turns != saddles]
             if not places:
                 continue
             if self.options.center_manifold and not saddles:
                 relations = [tuple(int(i == j) for i in places) for j in places]
-            elif probe is not None and len(known) == len(kinds) and (algebraic or self.field.exact):
+            elif probe is not None and len(known) == len(turning) and (algebraic or self.field.exact):
                 relations = exact_relations(probe, [known[j] for j in places])
             else:
                 relations = numerical_relations([frequencies[j] for j in places])
             vectors += [
-                [dict(zip(places, relation, strict=True)).get(j, 0) for j in range(len(kinds))]
+                [dict(zip(places, relation, strict=True)).get(j, 0) for j in range(len(turning))]
                 for relation in relations
                 if sum(map(abs, relation)) <= reach
             ]
-        if self.options.center_manifold and Pair.SADDLE not in kinds:
+        if self.options.center_manifold and all(turning):
             raise InputError("`center_manifold` needs a saddle, and this equilibrium is elliptic: leave it out.")
         for vector in self.options.resonances:
-            if len({kind == Pair.SADDLE for kind, k in zip(kinds, vector, strict=True) if k}) > 1:
+            if len({turns for turns, k in zip(turning, vector, strict=True) if k}) > 1:
                 raise InputError(
                     f"the resonance {list(vector)} joins a saddle and a centre, whose divisor is never small."
                 )
-        return Module.spanned_by(vectors, len(kinds))
+        return Module.spanned_by(vectors, len(turning))
 
     def _fourier_step(self, width: float) -> int | None:
-        if self.options.fourier_step or self.kind != Kind.ACTIONS:
+        if self.options.fourier_step or not self.grading.scales_actions:
             return self.options.fourier_step
         if width == math.inf or self.field.exact:
             return 1
-        epsilon = self.field.number(self.hamiltonian.epsilon).real
+        epsilon = self.field.enclose(self.field.number(self.hamiltonian.epsilon)).real
         return max(1, round(-float(epsilon.mid().log()) / (2 * width)))
 
 

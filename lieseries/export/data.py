@@ -6,16 +6,19 @@ import json
 import keyword
 import math
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import symengine as se
 from flint import arb
 
 from lieseries.scalars.balls import ball_text
+from lieseries.series.ring import Shown
+from lieseries.symbolic.trees import Expr
+from lieseries.system.files import Json
 
 if TYPE_CHECKING:
-    from lieseries.bounds.statement import Verification
+    from lieseries.bounds.verification import Verification
     from lieseries.dynamics.diffusion import Diffusion
     from lieseries.dynamics.fli import FLIMap
     from lieseries.dynamics.resonances import Resonances
@@ -26,7 +29,7 @@ if TYPE_CHECKING:
 _BOUND_DIGITS = 10
 
 
-def exact_text(expr: Any) -> str:
+def exact_text(expr: Expr) -> str:
     """Return text that sympy reads, given the names as symbols."""
     odd = {
         x: se.Symbol(f"Symbol({x.name!r})")
@@ -41,7 +44,7 @@ def exact_text(expr: Any) -> str:
     return str(expr.xreplace(odd | shadowed) if odd or shadowed else expr)
 
 
-def number(value: Any, digits: int = 17) -> float | str:
+def number(value: Shown, digits: int = 17) -> float | str:
     return (
         ball_text(value, digits)
         if isinstance(value, arb)
@@ -51,7 +54,7 @@ def number(value: Any, digits: int = 17) -> float | str:
     )
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: Json) -> Json:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
@@ -61,12 +64,12 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def dumps(data: dict[str, Any]) -> str:
+def dumps(data: dict[str, Json]) -> str:
     """Return strict JSON, with null for anything infinite or undefined."""
     return json.dumps(_finite(data), allow_nan=False)
 
 
-def normal_form_data(nf: NormalForm) -> dict[str, Any]:
+def normal_form_data(nf: NormalForm) -> dict[str, Json]:
     digits = math.ceil(nf.chart.options.precision * math.log10(2)) + 1
     terms = [
         {
@@ -106,7 +109,7 @@ def normal_form_data(nf: NormalForm) -> dict[str, Any]:
     }
 
 
-def verification_data(result: Verification) -> dict[str, Any]:
+def verification_data(result: Verification) -> dict[str, Json]:
     from lieseries.bounds.wording import domain_text, shares
 
     given, stable = result.normal_form.hamiltonian, result.stability
@@ -128,7 +131,7 @@ def verification_data(result: Verification) -> dict[str, Any]:
     }
 
 
-def resonances_data(geometry: Resonances) -> dict[str, Any]:
+def resonances_data(geometry: Resonances) -> dict[str, Json]:
     keys = (
         "multiplicity",
         "resonances",
@@ -148,19 +151,19 @@ def resonances_data(geometry: Resonances) -> dict[str, Any]:
     }
 
 
-def _fields(result: Any, *keys: str) -> dict[str, Any]:
+def _fields(result: object, *keys: str) -> dict[str, Json]:
     return {key: getattr(result, key) for key in keys}
 
 
-def sweep_data(result: Sweep) -> dict[str, Any]:
+def sweep_data(result: Sweep) -> dict[str, Json]:
     return _fields(result, "runs", "laws", "seconds")
 
 
-def fli_data(result: FLIMap) -> dict[str, Any]:
+def fli_data(result: FLIMap) -> dict[str, Json]:
     return _fields(result, "axes", "variables", "x", "y", "fli", "time", "step", "energy_error", "seconds")
 
 
-def section_data(result: Section) -> dict[str, Any]:
+def section_data(result: Section) -> dict[str, Json]:
     def orbits(points: np.ndarray | None) -> list[np.ndarray] | None:
         return None if points is None else [orbit[np.isfinite(orbit).all(axis=1)] for orbit in points]
 
@@ -170,7 +173,7 @@ def section_data(result: Section) -> dict[str, Any]:
     }
 
 
-def diffusion_data(result: Diffusion) -> dict[str, Any]:
+def diffusion_data(result: Diffusion) -> dict[str, Json]:
     variances = {
         key: {name: result.variances(name, old) for name in result.quantities}
         for key, old in (("variances", False), ("old_variances", True))

@@ -1,23 +1,50 @@
-"""Pictures of results. They use no pyplot state and no LaTeX."""
+"""Pictures of results. Drawing them uses no pyplot state and no LaTeX."""
 
 from __future__ import annotations
 
+import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lieseries.latex import tex
 from lieseries.system.errors import InputError
-from lieseries.system.files import PathLike, atomic_write
+from lieseries.system.files import Json, PathLike, atomic_write
+
+if TYPE_CHECKING:
+    from lieseries.dynamics.diffusion import Diffusion
+    from lieseries.dynamics.fli import FLIMap
+    from lieseries.dynamics.resonances import Resonances
+    from lieseries.dynamics.sections import Section
+    from lieseries.normalization.result import NormalForm
+    from lieseries.studies.sweep import Sweep
 
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
 _NORM = r"$\|R\|$ (estimate)"
+
+
+class Picture(Figure):
+    """A figure that pyplot learns of only when it is shown, so that drawing many leaves none open."""
+
+    def show(self, warn: bool = True) -> None:
+        """Show the figure as `pyplot.show` does: in a window, or in the notebook."""
+        from matplotlib import pyplot
+
+        if self.canvas.manager is None or not pyplot.fignum_exists(self.canvas.manager.num):
+            pyplot.figure(FigureClass=lambda **_: self)
+        pyplot.show()
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png")
+        return stream.getvalue()
 
 
 def picture_format(path: PathLike) -> str:
@@ -39,22 +66,22 @@ def _label(text: str) -> str:
     return re.sub(r"[^\s(),]+", word, text)
 
 
-def _panels(count: int, width: float = 5.2, height: float = 4.2) -> tuple[Figure, list[Any]]:
-    figure = Figure(figsize=(width * count, height), layout="constrained")
+def _panels(count: int, width: float = 5.2, height: float = 4.2) -> tuple[Figure, list[Axes]]:
+    figure = Picture(figsize=(width * count, height), layout="constrained")
     return figure, list(figure.subplots(1, count, squeeze=False)[0])
 
 
-def _positive(values: Any) -> np.ndarray:
+def _positive(values: Iterable[float]) -> np.ndarray:
     array = np.array(list(values), dtype=float)
     return np.where((array > 0) & np.isfinite(array), array, np.nan)
 
 
-def _log_scale(axes: Any) -> None:
+def _log_scale(axes: Axes) -> None:
     if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
         axes.set_yscale("log")
 
 
-def _normal_form(nf: Any) -> Figure:
+def _normal_form(nf: NormalForm) -> Figure:
     if not nf.remainder_norms:
         raise InputError("there is no norm to plot: give the problem a `radius`, and an `order` above 0.")
     figure, (left, right) = _panels(2)
@@ -83,9 +110,9 @@ def _normal_form(nf: Any) -> Figure:
     return figure
 
 
-def _resonances(geometry: Any, energies: Sequence[float]) -> Figure:
+def _resonances(geometry: Resonances, energies: Sequence[float]) -> Figure:
     figure, (axes,) = _panels(1, 7.2, 5.4)
-    if not geometry.lines or geometry.multiplicity > 2:
+    if geometry.center is None or geometry.quadratic_form is None or not geometry.lines or geometry.multiplicity > 2:
         raise InputError(
             "the picture needs a simple or a double resonance in action space, with a resonant term in the normal form."
         )
@@ -126,7 +153,7 @@ def _resonances(geometry: Any, energies: Sequence[float]) -> Figure:
     return figure
 
 
-def _fli(result: Any, energies: Sequence[float]) -> Figure:
+def _fli(result: FLIMap, energies: Sequence[float]) -> Figure:
     figure, (axes,) = _panels(1, 6.6, 5.6)
     finite = result.fli[np.isfinite(result.fli)]
     low, high = np.percentile(finite, [1, 98]) if len(finite) else (0, 1)
@@ -134,7 +161,7 @@ def _fli(result: Any, energies: Sequence[float]) -> Figure:
         result.x, result.y, result.fli, vmin=low, vmax=min(high, low + 4), cmap="inferno", rasterized=True
     )
     figure.colorbar(image, label=f"FLI at $t$ = {result.time:g}", extend="both")
-    if result.energy is not None:
+    if result.energy is not None and result.detunings is not None:
         x, y = (np.linspace(ticks[0], ticks[-1], len(result.energy)) for ticks in (result.x, result.y))
         for harmonic, detuning, color in zip(
             result.harmonics, result.detunings, ("cyan", "lime", "deepskyblue", "violet"), strict=False
@@ -154,7 +181,7 @@ def _fli(result: Any, energies: Sequence[float]) -> Figure:
     return figure
 
 
-def _section(result: Any) -> Figure:
+def _section(result: Section) -> Figure:
     shown = [
         (title, points)
         for title, points in (("flow of $Z$", result.points), ("true flow", result.true_points))
@@ -169,13 +196,13 @@ def _section(result: Any) -> Figure:
             ylabel=_label(result.axes[1]),
             title=f"{title} at energy {result.energy:g}, on {_label(result.surface)}",
         )
-    if len(panels) > 1 and np.isfinite(result.true_points).any():
+    if result.true_points is not None and np.isfinite(result.true_points).any():
         panels[0].set(xlim=panels[1].get_xlim(), ylim=panels[1].get_ylim())
     return figure
 
 
-def _diffusion(result: Any) -> Figure:
-    figure = Figure(figsize=(13, 6.6), layout="constrained")
+def _diffusion(result: Diffusion) -> Figure:
+    figure = Picture(figsize=(13, 6.6), layout="constrained")
     grid = figure.add_gridspec(2, 3, width_ratios=[1, 1, 1.5])
     for row, name in enumerate(result.quantities[:2]):
         for column, old in enumerate((False, True)):
@@ -201,7 +228,7 @@ def _diffusion(result: Any) -> Figure:
     return figure
 
 
-def _draw_law(axes: Any, x: np.ndarray, law: dict[str, Any] | None, label: str, color: str) -> None:
+def _draw_law(axes: Axes, x: np.ndarray, law: dict[str, Json] | None, label: str, color: str) -> None:
     if law:
         error = "" if law["error"] is None else f" ± {law['error']:.2f}"
         ends = np.array([np.nanmin(x), np.nanmax(x)])
@@ -214,7 +241,7 @@ def _draw_law(axes: Any, x: np.ndarray, law: dict[str, Any] | None, label: str, 
         axes.legend()
 
 
-def _sweep(result: Any) -> Figure:
+def _sweep(result: Sweep) -> Figure:
     name = next(iter(result.runs[0]["parameters"]))
     bracketed = [run for run in result.runs if run["optimal_step"] is not None]
     measured = [run for run in bracketed if "diffusion" in run]
@@ -253,13 +280,13 @@ def _sweep(result: Any) -> Figure:
     return figure
 
 
-def plot(result: Any, path: PathLike | None = None, *, energies: Sequence[float] = ()) -> Figure:
+def plot(result: object, path: PathLike | None = None, *, energies: Sequence[float] = ()) -> Figure:
     """Return a matplotlib figure of a normal form, resonances, FLI map, section, diffusion run or sweep; save it to
     `path`.
 
     `energies` are the levels of E_Z to draw on resonances and FLI maps.
     """
-    drawings: dict[str, Any] = {
+    drawings: dict[str, Callable[..., Figure]] = {
         "NormalForm": _normal_form,
         "Section": _section,
         "Diffusion": _diffusion,

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lieseries.export.data import number
 from lieseries.series.real_form import Written, combination, written_terms
+from lieseries.series.ring import Shown
+from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import shorten
 
 if TYPE_CHECKING:
@@ -25,11 +27,11 @@ if TYPE_CHECKING:
 _MULTIPLICITIES = {0: "non-resonant", 1: "simply resonant", 2: "doubly resonant"}
 
 
-def _written(value: Any, digits: int = 10) -> str:
+def _written(value: Shown, digits: int = 10) -> str:
     return f"{value:.{digits}g}" if isinstance(value, float) else str(number(value, digits))
 
 
-def _facts(rows: Iterable[tuple[str, Any]]) -> list[str]:
+def _facts(rows: Iterable[tuple[str, object]]) -> list[str]:
     return [
         textwrap.fill(str(value), 110, initial_indent=f"{label:<14}", subsequent_indent=" " * 14)
         for label, value in rows
@@ -44,7 +46,7 @@ def _term_lines(series: Series, term: Written, digits: int) -> list[str]:
     phase, lines = combination(term.harmonic, series.ring.space.names.angles), []
     for wave, scalar in (("cos", term.cos), ("sin", term.sin)):
         if scalar is not None:
-            value = series.ring.present(scalar)
+            value: Expr = series.ring.present(scalar)
             size = f"({_written(value)})" if getattr(value, "is_Add", False) else _written(value, digits)
             size = (
                 f"-{_written(-value)}"
@@ -117,8 +119,8 @@ def normal_form_report(nf: NormalForm, variables: str = "actions", digits: int =
             (
                 "Frequencies",
                 ", ".join(
-                    _written(omega) + " (saddle)" * (pair == "saddle")
-                    for omega, pair in zip(nf.frequencies, nf.pairs, strict=True)
+                    _written(omega) + (block.label and f" ({block.label})")
+                    for omega, block in zip(nf.frequencies, nf.chart.space.pairs, strict=True)
                 ),
             ),
             ("Resonances", f"{', '.join(resonances) or 'none'}: {kind}{cut}"),

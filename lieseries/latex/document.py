@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import symengine as se
 
-from lieseries.expansion.chart import Chart, Kind
+from lieseries.expansion.chart import Chart
 from lieseries.latex import tex
 from lieseries.latex.tex import Box, Boxes
 from lieseries.problem.hamiltonian import Interval
-from lieseries.series.space import Pair
+from lieseries.scalars.field import Scalar
 from lieseries.symbolic.names import spelling
 from lieseries.symbolic.trees import Expr
 
 _MAX_HAMILTONIAN_TERMS = 200
 
 
-def _numbers(chart: Chart, scalars: Sequence[Any], digits: int) -> Boxes:
+def _numbers(chart: Chart, scalars: Sequence[Scalar], digits: int) -> Boxes:
     entries = [tex.number(chart.ring.present(scalar), digits) for scalar in scalars]
     return tex.listed(entries) if len(entries) > 1 else entries[0]
 
@@ -62,12 +61,12 @@ def problem_statement(chart: Chart, digits: int) -> str:
         else:
             rows.append((tex.symbol(name), "=", _decimal_or_exact(value)))
     parts = ["The Hamiltonian is\n" + _rows(rows)]
-    if chart.kind == Kind.AVERAGING:
+    if not chart.grading.has_center:
         parts.append(
             "It is averaged over the angles, and $h = H$. The order of a term is its power of the small parameter."
         )
     elif given.actions:
-        scale = tex.expression(se.sqrt(se.Symbol(given.small_parameter))) if chart.kind == Kind.ACTIONS else []
+        scale = tex.expression(se.sqrt(se.Symbol(given.small_parameter))) if chart.grading.scales_actions else []
         shifts = [
             (
                 tex.symbol(old),
@@ -80,7 +79,7 @@ def problem_statement(chart: Chart, digits: int) -> str:
             for old, new, center in zip(given.actions, names.actions, chart.center, strict=False)
         ]
         parts.append("The actions are measured from the centre:\n" + _rows(shifts))
-        if chart.kind == Kind.ACTIONS:
+        if chart.grading.scales_actions:
             parts.append(
                 "Then $h$ is $H$, less its unperturbed value at the centre, divided by the root of the small "
                 f"parameter. Every {chart.fourier_step} units of $|k|$ in a harmonic count as one order."
@@ -89,12 +88,9 @@ def problem_statement(chart: Chart, digits: int) -> str:
         extra = ", plus its power of the small parameter" * bool(
             given.small_parameter
         ) + "; an action counts as degree 2" * bool(given.actions)
-        saddles = " and $I = qp$ for a saddle" * (Pair.SADDLE in chart.modes)
+        legends = " ".join(dict.fromkeys(block.legend for block in chart.modes))
         parts.append("The function $h$ is $H$ in the linear modes,\n" + _rows(_mode_rows(chart, digits)))
-        parts.append(
-            rf"A centre has $q = \sqrt{{2I}} \sin\theta$ and $p = \sqrt{{2I}} \cos\theta${saddles}. The order of a "
-            rf"term is its degree minus 2{extra}."
-        )
+        parts.append(f"{legends} The order of a term is its degree minus 2{extra}.")
     resonances = [
         ([Box(f"k^{{({index + 1})}}", 1.8)], "=", tex.listed([tex.expression(se.Integer(k)) for k in vector]))
         for index, vector in enumerate(chart.module.basis)
@@ -108,7 +104,7 @@ def problem_statement(chart: Chart, digits: int) -> str:
     return "\n".join(parts)
 
 
-def _decimal_or_exact(value: Any) -> Boxes:
+def _decimal_or_exact(value: Expr) -> Boxes:
     if isinstance(value, se.Rational) and not value.is_Integer and 10**40 % int(value.q) == 0 and abs(value) < 10**15:
         whole, rest = divmod(abs(int(value.p)) * 10**40 // int(value.q), 10**40)
         return tex.signed_sum([(bool(value < 0), tex.decimal(f"{whole}.{rest:040}".rstrip("0")))])
@@ -123,9 +119,7 @@ def normal_form_document(
         f"After {steps} steps of composed Lie series, the normal form of $h$ is\n{display}",
     ]
     conditions = [[*tex.expression(expr), Box(r"\neq 0", 1.9)] for expr in sorted(divisors, key=str)]
-    conditions += [
-        [*tex.expression(expr), Box("> 0", 1.9)] for expr in (chart.field.assumptions if chart.field.exact else ())
-    ]
+    conditions += [[*tex.expression(expr), Box("> 0", 1.9)] for expr in chart.field.assumptions]
     if conditions:
         spaced = [
             [*condition[:-1], Box(condition[-1].tex + r",\quad", 3.4)] for condition in conditions[:-1]

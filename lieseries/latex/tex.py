@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import symengine as se
 from flint import arb
 
 from lieseries.scalars.balls import ball_text
+from lieseries.series.ring import Shown
 from lieseries.symbolic.trees import HALF, Expr, factors_of
 
 LINE_WIDTH = 29.0  # ems after the equals sign; a 10-point article has 34.5 in all
@@ -250,7 +251,7 @@ def _term_order(term: Expr) -> tuple[bool, str]:
     return not term.free_symbols, " ".join(sorted(str(factor) for factor in factors_of(term) if not factor.is_Number))
 
 
-def coefficient(value: Any, digits: int) -> tuple[bool, Boxes]:
+def coefficient(value: Shown, digits: int) -> tuple[bool, Boxes]:
     """Return (is negative, magnitude) of a float, a ball or an exact expression; the magnitude of 1 is empty."""
     if isinstance(value, float):
         written = f"{abs(value):.{digits}g}"
@@ -265,7 +266,7 @@ def coefficient(value: Any, digits: int) -> tuple[bool, Boxes]:
     return (False, bracketed(expression(value))) if value.is_Add else signed(value)
 
 
-def number(value: Any, digits: int) -> Boxes:
+def number(value: Shown, digits: int) -> Boxes:
     if isinstance(value, se.Basic):
         return expression(value)
     negative, boxes = coefficient(value, digits)

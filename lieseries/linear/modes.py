@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from lieseries.linear.spectrum import Spectrum, ball_spectrum, exact_spectrum, identity, scaled
 from lieseries.scalars.element import Exact
 from lieseries.scalars.exact import ExactField
-from lieseries.series.space import Pair
+from lieseries.scalars.field import Field, Scalar
+from lieseries.series.blocks import CENTER, SADDLE, Block
 from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError, NotExactError
 
@@ -24,19 +24,19 @@ _FEW_GENERATORS = 4
 class Mode:
     """The displacement q·along_q + p·along_p has energy frequency × (q² + p²)/2, or frequency × q p for a saddle."""
 
-    kind: Pair
-    frequency: Any
+    kind: Block
+    frequency: Scalar
     along_q: Vector
     along_p: Vector
     exact_frequency: Exact | None = None
 
 
-def _symplectic(u: Vector, v: Vector) -> Any:
+def _symplectic(u: Vector, v: Vector) -> Scalar:
     half = len(u) // 2
     return u[:half] @ v[half:] - u[half:] @ v[:half]
 
 
-def _flow_matrix(field: Any, hessian: np.ndarray) -> np.ndarray:
+def _flow_matrix(field: Field, hessian: np.ndarray) -> np.ndarray:
     """Return A with dx/dt = A x, for x = (q, p)."""
     matrix = np.array([[field.number(entry) for entry in row] for row in hessian], dtype=object)
     return np.vstack([matrix[len(matrix) // 2 :], -matrix[: len(matrix) // 2]])
@@ -54,7 +54,7 @@ def _blocks(hessian: np.ndarray) -> list[list[int]]:
     return sorted(blocks)
 
 
-def _eigenspace(field: Any, matrix: np.ndarray, spectrum: Spectrum, index: int, names: str) -> np.ndarray:
+def _eigenspace(field: Field, matrix: np.ndarray, spectrum: Spectrum, index: int, names: str) -> np.ndarray:
     """Return the projector on the kernel of A² − μ."""
     square, one = matrix @ matrix, identity(field, len(matrix))
     own = spectrum[index][0]
@@ -69,32 +69,33 @@ def _eigenspace(field: Any, matrix: np.ndarray, spectrum: Spectrum, index: int, 
     return projector
 
 
-def _first_non_zero(field: Any, candidates: Any) -> Any:
-    for value, *rest in candidates:
-        if not field.may_vanish(value):
-            return value, field.sign(value), *rest
+def _first_pairing(field: Field, candidates: Iterable[tuple[Vector, Vector]]) -> tuple[Scalar, int, Vector, Vector]:
+    """Return the first symplectic product that is not zero, with its sign and its two vectors."""
+    for u, v in candidates:
+        if not field.may_vanish(value := _symplectic(u, v)):
+            return value, field.sign(value), u, v
     raise InputError("the linear part cannot be diagonalized in balls: narrow the parameters' intervals.")
 
 
-def _mode(field: Any, matrix: np.ndarray, square: Any, vectors: list[Vector]) -> Mode:
+def _mode(field: Field, matrix: np.ndarray, square: Scalar, vectors: list[Vector]) -> Mode:
     """Return one mode in the span of `vectors`, along the first of them that serves."""
     if field.assume_positive(-square):
         trials = itertools.chain(vectors, (u + v for u, v in itertools.combinations(vectors, 2)))
-        energy, sign, vector = _first_non_zero(field, ((_symplectic(matrix @ v, v), v) for v in trials))
+        energy, sign, _, vector = _first_pairing(field, ((matrix @ v, v) for v in trials))
         frequency = field.sqrt(-square) * sign
         along_q = scaled(vector, field.sqrt(frequency / energy))
-        return Mode(Pair.CENTER, frequency, along_q, scaled(matrix @ along_q, -1 / frequency))
+        return Mode(CENTER, frequency, along_q, scaled(matrix @ along_q, -1 / frequency))
     rate = field.sqrt(square)
     growing, decaying = (
         [scaled(v + scaled(matrix @ v, sign / rate), 1 / field.number(2)) for v in vectors] for sign in (1, -1)
     )
     pairs = itertools.chain(zip(growing, decaying, strict=True), itertools.product(growing, decaying))
-    area, sign, u, w = _first_non_zero(field, ((_symplectic(u, w), u, w) for u, w in pairs))
+    area, sign, u, w = _first_pairing(field, pairs)
     length = field.sqrt(area * sign)
-    return Mode(Pair.SADDLE, rate, scaled(u, 1 / length), scaled(w, sign / length))
+    return Mode(SADDLE, rate, scaled(u, 1 / length), scaled(w, sign / length))
 
 
-def _block_modes(field: Any, hessian: np.ndarray, probe: ExactField | None, proved: bool, names: str) -> list[Mode]:
+def _block_modes(field: Field, hessian: np.ndarray, probe: ExactField | None, proved: bool, names: str) -> list[Mode]:
     matrix, exact = _flow_matrix(field, hessian), None
     if probe is not None:
         try:
@@ -109,7 +110,7 @@ def _block_modes(field: Any, hessian: np.ndarray, probe: ExactField | None, prov
                 raise
             exact = None
     if probe is None or exact is None:
-        spectrum = ball_spectrum(field, matrix, proved)
+        spectrum = ball_spectrum(field.balls(), matrix, proved)
     else:
         spectrum = exact if field.exact else [(probe.enclose(square), count) for square, count in exact]
     if any(field.may_vanish(square) for square, _ in spectrum):
@@ -123,7 +124,7 @@ def _block_modes(field: Any, hessian: np.ndarray, probe: ExactField | None, prov
         for remaining in reversed(range(count)):
             mode = _mode(field, matrix, square, vectors)
             if probe is not None and exact is not None:
-                root = probe.sqrt(exact[index][0] * (1 if mode.kind == Pair.SADDLE else -1))
+                root = probe.sqrt(exact[index][0] * (1 if mode.kind == SADDLE else -1))
                 mode.exact_frequency = mode.frequency if field.exact else root * field.sign(mode.frequency)
             modes.append(mode)
             e, f = mode.along_q, mode.along_p
@@ -132,7 +133,7 @@ def _block_modes(field: Any, hessian: np.ndarray, probe: ExactField | None, prov
 
 
 def linear_modes(
-    field: Any, hessian: Sequence[Sequence[Expr]], probe: ExactField | None, proved: bool, names: Sequence[str]
+    field: Field, hessian: Sequence[Sequence[Expr]], probe: ExactField | None, proved: bool, names: Sequence[str]
 ) -> list[Mode]:
     """Return the modes of the quadratic form with this Hessian in (q, p).
 
@@ -152,5 +153,5 @@ def linear_modes(
                 mode.along_q, mode.along_p = vectors
                 modes.append(mode)
     if len(blocks) < count:
-        modes.sort(key=lambda mode: (mode.kind != Pair.SADDLE, -abs(float(field.enclose(mode.frequency).real.mid()))))
+        modes.sort(key=lambda mode: (mode.kind != SADDLE, -abs(float(field.enclose(mode.frequency).real.mid()))))
     return modes

@@ -11,8 +11,8 @@ from flint import acb, arb, fmpz_mat
 from lieseries.scalars.balls import SETUP_BITS, precision
 from lieseries.scalars.element import Exact
 from lieseries.scalars.exact import ExactField
+from lieseries.series.blocks import Exponents
 from lieseries.series.resonance import integer_kernel
-from lieseries.series.space import Exponents
 from lieseries.symbolic.trees import Expr
 
 _SEARCH_BITS = 320

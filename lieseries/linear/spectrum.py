@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from flint import acb, acb_mat, arb, arb_poly
@@ -11,20 +10,21 @@ from flint import acb, acb_mat, arb, arb_poly
 from lieseries.scalars.balls import BallField
 from lieseries.scalars.element import Exact
 from lieseries.scalars.exact import ExactField
+from lieseries.scalars.field import Field, Scalar
 from lieseries.system.errors import InputError, NotExactError
 
-Spectrum = list[tuple[Any, int]]  # each distinct μ, with the number of modes that have it
+Spectrum = list[tuple[Scalar, int]]  # each distinct μ, with the number of modes that have it
 
 
-def identity(field: Any, size: int) -> np.ndarray:
+def identity(field: Field, size: int) -> np.ndarray:
     return np.array([[field.number(int(i == j)) for j in range(size)] for i in range(size)], dtype=object)
 
 
-def scaled(array: np.ndarray, scalar: Any) -> np.ndarray:
+def scaled(array: np.ndarray, scalar: Scalar) -> np.ndarray:
     return np.asarray(array * np.array([scalar], dtype=object))
 
 
-def _polynomial(field: Any, matrix: np.ndarray) -> list[Any]:
+def _polynomial(field: Field, matrix: np.ndarray) -> list[Scalar]:
     """Return the coefficients, highest first, of the p with det(λ − A) = p(λ²), by Newton's identities."""
     square = matrix @ matrix
     power, sums, coefficients = square, [], [field.number(1)]
@@ -79,7 +79,7 @@ def ball_spectrum(field: BallField, matrix: np.ndarray, proved: bool) -> Spectru
 
     Roots that agree to 18 digits count as one, unless a proof is asked for.
     """
-    coefficients = _polynomial(field, matrix)
+    coefficients: list[acb] = _polynomial(field, matrix)
     if len(coefficients) == 2:
         return [(-coefficients[1], 1)]
     if coefficients[-1].contains(0):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 import symengine as se
 
-from lieseries.expansion.chart import Chart, Kind
+from lieseries.expansion.chart import Chart
 from lieseries.problem.options import MAX_ORDER
 from lieseries.series.space import harmonic_count
 from lieseries.symbolic.angles import trigonometric_degree
@@ -16,14 +16,12 @@ from lieseries.system.errors import LimitError
 from lieseries.system.machine import gigabytes, memory_limit
 
 _PROGRAM_BYTES = 2.5e8
-# Peak bytes for each complex term, with the copies and buffers of a step. Measured, then rounded up.
-_BYTES_PER_TERM = {"dense float": 14, "dense ball": 40, "sparse": 200, "objects": 900}
 
 
 class Cost:
     def __init__(self, chart: Chart) -> None:
         self.chart = chart
-        self.is_dense = chart.kind == Kind.ACTIONS and not chart.field.exact and chart.options.precision == 53
+        self.is_dense = chart.ring.has_fourier_rows
         self.terms = self._terms_by_order(min(chart.options.order, MAX_ORDER))
 
     def _terms_by_order(self, order: int) -> np.ndarray:
@@ -37,30 +35,11 @@ class Cost:
         step = chart.fourier_step
         growth = max(k / (1 + k // step) for k in range(int(min(degree, 20 * step)) + 1)) if step else min(degree, 4)
         harmonics = np.array([float(harmonic_count(dimension, int(growth * s))) for s in range(order + 1)])
-
-        def monomials(variables: int, length: int) -> np.ndarray:
-            return np.array(
-                [float(math.comb(d + variables - 1, d)) if variables else float(d == 0) for d in range(length)]
-            )
-
-        if chart.kind == Kind.AVERAGING:
-            return harmonics
-        if chart.kind == Kind.ACTIONS:
-            is_even = expr == substitute(expr, {angle: -angle for angle in chart.angles})
-            return np.convolve(monomials(actions, order + 1), harmonics)[: order + 1] / (
-                1 + (is_even and self.is_dense)
-            )
-        variables = 2 * len(chart.modes) + bool(chart.hamiltonian.small_parameter)
-        by_actions = np.kron(monomials(actions, order + 3), [1, 0])
-        return np.asarray(np.convolve(monomials(variables, order + 3), by_actions)[2 : order + 3] * harmonics)
+        is_even = self.is_dense and expr == substitute(expr, {angle: -angle for angle in chart.angles})
+        return chart.grading.term_counts(harmonics, actions, chart.mode_count) / (1 + is_even)
 
     def memory(self, order: int) -> float:
-        options = self.chart.options
-        in_doubles = not self.chart.field.exact and options.precision == 53
-        layout = f"dense {options.coefficients}" if self.is_dense else "sparse" if in_doubles else "objects"
-        return float(
-            _PROGRAM_BYTES + (_BYTES_PER_TERM[layout] + (options.precision - 53) / 2) * self.terms[: order + 1].sum()
-        )
+        return float(_PROGRAM_BYTES + self.chart.ring.bytes_per_term * self.terms[: order + 1].sum())
 
     def require_room(self) -> None:
         order, within = self.chart.options.order, min(self.chart.options.order, MAX_ORDER)
@@ -87,7 +66,7 @@ class Cost:
 
     def seconds(self) -> float:
         """Return a rough time for a run in balls."""
-        return float(self._work().sum() * (3e-9 if self.chart.options.precision == 53 else 3e-6))
+        return float(self._work().sum() * self.chart.ring.seconds_per_product)
 
     def shares(self) -> np.ndarray:
         """Return S: once step r has gone down to order s, the share S[r, s] of the time has passed."""

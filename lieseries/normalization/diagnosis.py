@@ -6,11 +6,10 @@ import math
 
 import numpy as np
 
-from lieseries.expansion.chart import Chart, Kind
+from lieseries.expansion.chart import Chart
 from lieseries.expansion.removable import remove_singularities
 from lieseries.normalization.run import Run
 from lieseries.problem.hamiltonian import symbols_of
-from lieseries.scalars.balls import BallField
 from lieseries.series.real_form import combination
 from lieseries.series.resonance import integer_kernel
 from lieseries.symbolic.angles import harmonics_in
@@ -19,14 +18,14 @@ from lieseries.symbolic.trees import Substitution, substitute
 
 def action_hessian(chart: Chart) -> np.ndarray | None:
     """Return the Hessian of H₀ at the centre in action space, or None where it has no numerical value."""
-    if chart.kind != Kind.ACTIONS:
+    if not chart.grading.scales_actions:
         return None
     point, actions = chart.expansion_point, symbols_of(chart.hamiltonian.actions)
     fixed = {symbol: value for symbol, value in point.items() if symbol not in actions}
     unperturbed = substitute(remove_singularities(chart.hamiltonian.core, point, 2), fixed)
     at_center = Substitution(point | dict.fromkeys(chart.angles, point[next(iter(fixed))]))
     entries = [[at_center(unperturbed.diff(a).diff(b)) for b in actions] for a in actions]
-    field = BallField() if chart.field.exact else chart.field
+    field = chart.field.balls()
     if not all(entry.free_symbols <= set(field.values) for row in entries for entry in row):
         return None
     return np.array([[float(field.number(entry).real) for entry in row] for row in entries])
@@ -35,7 +34,7 @@ def action_hessian(chart: Chart) -> np.ndarray | None:
 def convexity(chart: Chart) -> str | None:
     """Return "convex" if the Hessian of H₀ is definite, "quasi-convex" if it is so on ω⊥, and else "not convex"."""
     hessian = action_hessian(chart)
-    if hessian is None or any(chart.field.expression(omega).free_symbols for omega in chart.frequencies):
+    if hessian is None or (frequencies := chart.numerical_frequencies()) is None:
         return None
 
     def is_definite(matrix: np.ndarray) -> bool:
@@ -44,17 +43,8 @@ def convexity(chart: Chart) -> str | None:
 
     if is_definite(hessian):
         return "convex"
-    frequencies = np.array([[float(chart.field.enclose(omega).real) for omega in chart.frequencies]])
-    tangent = np.linalg.svd(frequencies)[2][1:]
+    tangent = np.linalg.svd(frequencies[None])[2][1:]
     return "quasi-convex" if frequencies.any() and is_definite(tangent @ hessian @ tangent.T) else "not convex"
-
-
-def fourier_cut(run: Run) -> int | None:
-    """Return the largest |k| that the normal form can hold, where the orders set one."""
-    chart = run.chart
-    if chart.kind == Kind.ACTIONS and chart.fourier_step:
-        return max(chart.fourier_step * run.step - 1, 0)
-    return None if chart.angles else run.step + 2
 
 
 def fast_vectors(chart: Chart, multiplicity: int) -> list[list[int]]:
@@ -80,14 +70,13 @@ def resonance_warnings(run: Run) -> list[str]:
     chart, notes = run.chart, []
     options, names, expr = chart.options, chart.space.names.angles, chart.hamiltonian.core
     for j in set(chart.present(chart.angles)) - set(chart.present(symbols_of(chart.hamiltonian.actions))):
-        if chart.kind != Kind.AVERAGING:
+        if chart.grading.has_center:
             action = chart.hamiltonian.actions[j]
             notes.append(
                 f"{action} does not occur in H, so the angle {names[j]} stands still. If it is the time, add the term "
                 f"+ {action}."
             )
-    if not any(chart.field.expression(omega).free_symbols for omega in chart.frequencies):
-        frequencies = np.array([float(chart.field.enclose(omega).real) for omega in chart.frequencies])
+    if (frequencies := chart.numerical_frequencies()) is not None:
         for vector in options.resonances:
             if (detuning := abs(frequencies @ vector)) > 0.5 * np.abs(
                 frequencies * vector
@@ -103,7 +92,7 @@ def resonance_warnings(run: Run) -> list[str]:
         and not options.center_manifold
     ):
         notes.append("`resonances` and the exact resonances together span every harmonic, so no term is removed.")
-    if chart.kind == Kind.ACTIONS and chart.fourier_step and run.step:
+    if chart.grading.scales_actions and chart.fourier_step and run.step:
         sizes = {sum(map(abs, k)): k for k in harmonics_in(expr, chart.angles) if any(k) and k in chart.module}
         if sizes and (order := 1 + min(sizes) // chart.fourier_step) > run.step:
             notes.append(

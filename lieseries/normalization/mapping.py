@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from flint import arb
 
-from lieseries.expansion.chart import Chart, Kind
+from lieseries.expansion.chart import Chart
 from lieseries.scalars.balls import BallEvaluator, precision
 from lieseries.series.functions import SeriesFunction, symbol_values
 from lieseries.series.lie import Graded
@@ -64,15 +64,13 @@ class PointMap:
         """(x*, M), with x = x* + M y for the variables y that the Hamiltonian is expanded in."""
         chart, count = self.chart, self.chart.space.angle_count
         origin, matrix = np.zeros(2 * chart.space.size), np.eye(2 * chart.space.size)
-        if chart.kind != Kind.AVERAGING:
+        if chart.grading.has_center:
             with precision(128):
-                at = BallEvaluator(self._values if chart.field.exact else chart.field.values)
+                at = BallEvaluator(self._values | chart.field.values)
                 origin[[*range(count), *range(2 * count, len(origin))]] = [float(at(entry)) for entry in chart.center]
                 matrix[:count, :count] *= float(at(chart.action_scale))
                 for row, entries in enumerate(chart.matrix, start=2 * count):
-                    matrix[row, 2 * count :] = [
-                        float((chart.field.enclose(x, at) if chart.field.exact else x).real) for x in entries
-                    ]
+                    matrix[row, 2 * count :] = [float(chart.field.enclose(x, at).real) for x in entries]
         return origin, matrix
 
     def _follow(self, points: Array, direction: int, tolerance: float) -> Array:
@@ -99,7 +97,7 @@ class PointMap:
 
     def radii(self, normal_points: Array) -> Array:
         """Return the least `radius` whose domain holds each point. Dummy actions do not count."""
-        count, modes = self.chart.space.angle_count, len(self.chart.modes)
+        count, modes = self.chart.space.angle_count, self.chart.mode_count
         actions = np.linalg.norm(normal_points[:, list(self.chart.active_pairs)], axis=1)
         pairs = np.hypot(normal_points[:, 2 * count : 2 * count + modes], normal_points[:, 2 * count + modes :])
         return np.asarray(np.maximum(actions, pairs.max(axis=1, initial=0)))

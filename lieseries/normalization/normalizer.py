@@ -6,7 +6,6 @@ import functools
 import time
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 from lieseries.expansion.chart import Chart
 from lieseries.expansion.locate import locate
@@ -23,7 +22,7 @@ from lieseries.system.progress import progress_bar
 
 
 def normalize(
-    hamiltonian: Hamiltonian, *, progress: bool = False, checkpoint: PathLike | None = None, **options: Any
+    hamiltonian: Hamiltonian, *, progress: bool = False, checkpoint: PathLike | None = None, **options: object
 ) -> NormalForm:
     """Return the normal form of `hamiltonian`.
 

@@ -6,10 +6,10 @@ import functools
 import warnings
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import symengine as se
+from numpy.typing import ArrayLike
 
 from lieseries.algebra.series import Series
 from lieseries.latex.document import normal_form_document
@@ -20,11 +20,11 @@ from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
 from lieseries.series.functions import SeriesFunction, as_points
 from lieseries.series.lie import Graded, apply_lie_series
 from lieseries.series.real_form import Term
-from lieseries.series.space import Pair
+from lieseries.series.ring import Marks, Shown
 from lieseries.symbolic.angles import require_periodic
 from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError, LieSeriesWarning
-from lieseries.system.files import PathLike, write_archive
+from lieseries.system.files import Json, PathLike, write_archive
 
 Parameters = Mapping[str, float] | None
 
@@ -38,7 +38,7 @@ class NormalForm:
     def __init__(self, run: Run) -> None:
         self._run = run
         self.chart = chart = run.chart
-        self._maps: dict[Any, PointMap] = {}
+        self._maps: dict[tuple[tuple[str, float], ...], PointMap] = {}
         options = chart.options
         self.hamiltonian: Hamiltonian = chart.hamiltonian
         self.steps, self.order, self.seconds = run.step, options.order, run.seconds
@@ -54,7 +54,7 @@ class NormalForm:
             run.order_norms,
             run.optimal_step,
         )
-        self.fourier_cut = diagnosis.fourier_cut(run)
+        self.fourier_cut = chart.grading.fourier_cut(run.step, bool(chart.angles))
         self.multiplicity = (
             len(self.resonances) if self.fourier_cut is None else chart.module.multiplicity(self.fourier_cut)
         )
@@ -65,37 +65,40 @@ class NormalForm:
             chart.space.names.actions,
             chart.space.names.angles,
         )
-        self.pairs = [pair.name.lower() for pair in chart.space.pairs]
+        self.pairs = [block.name for block in chart.space.pairs]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return NormalForm, (self._run,)
 
     def __repr__(self) -> str:
         return f"<NormalForm of {self.steps} steps to order {self.order}, with {self.coefficients} coefficients>"
 
     @property
-    def frequencies(self) -> list[Any]:
+    def frequencies(self) -> list[Shown]:
         """The frequency or rate of each pair at the centre."""
         return [self.chart.ring.present(frequency) for frequency in self.chart.frequencies]
 
     @property
-    def center(self) -> list[Any]:
+    def center(self) -> list[Shown]:
         """The expansion point: actions, coordinates, momenta."""
         return [self.chart.ring.present(self.chart.field.number(entry)) for entry in self.chart.center]
 
     @property
-    def linear_map(self) -> list[list[Any]]:
+    def linear_map(self) -> list[list[Shown]]:
         """The symplectic M with (old coordinates, old momenta) = centre + M (q, p)."""
         return [[self.chart.ring.present(entry) for entry in row] for row in self.chart.matrix]
 
     @property
     def assumptions(self) -> list[Expr]:
         """The expressions that a symbolic result takes to be positive, besides its symbols."""
-        return list(self.chart.field.assumptions) if self.chart.field.exact else []
+        return list(self.chart.field.assumptions)
 
     @functools.cached_property
     def convexity(self) -> str | None:
         return diagnosis.convexity(self.chart)
 
     def _series(self, pieces: Graded, order: int | None = None) -> Series:
-        return Series(self.chart.ring, pieces, self.order if order is None else order)
+        return Series(self.chart, pieces, self.order if order is None else order)
 
     @functools.cached_property
     def normal_form(self) -> Series:
@@ -122,7 +125,7 @@ class NormalForm:
         """Z as a symengine expression with the modes in q and p."""
         return self.normal_form.cartesian
 
-    def sympy(self, variables: str = "actions") -> Any:
+    def sympy(self, variables: str = "actions") -> Expr:
         """Return Z as a sympy expression."""
         return self.normal_form.sympy(variables)
 
@@ -134,15 +137,15 @@ class NormalForm:
         """Return Z as a function of points in the new variables."""
         return self.normal_form.lambdify(parameters)
 
-    def where(self, keep: Any) -> Series:
+    def where(self, keep: Marks) -> Series:
         return self._series({s: piece.select(keep) for s, piece in self.normal_form.pieces.items()})
 
     def center_manifold(self) -> Series:
         """Return Z on the centre manifold, where every saddle has q = p = 0."""
-        saddles = np.tile(self.chart.space.kinds == Pair.SADDLE, 2)
+        saddles = np.tile([block.is_hyperbolic for block in self.chart.space.pairs], 2)
         return self.where(lambda exponents: ~exponents[:, saddles].any(axis=1))
 
-    def frequency_map(self, *, sympy: bool = False) -> list[Any]:
+    def frequency_map(self, *, sympy: bool = False) -> list[Expr]:
         """Return ∂Z̄/∂I for each action, where Z̄ is Z averaged over the angles."""
         mean = self.where(lambda exponents: ~self.chart.space.harmonics(exponents).any(axis=1))
         count = len(self.chart.angles)
@@ -154,7 +157,7 @@ class NormalForm:
             for rate in rates + [mean.expr.diff(action) for action in symbols_of(self.actions[count:])]
         ]
 
-    def series(self, function: Any, order: int | None = None) -> Series:
+    def series(self, function: object, order: int | None = None) -> Series:
         """Return a function of the original variables, expanded in those of h. No step is applied to it."""
         expr = self.hamiltonian.read(function, "the function", keep_epsilon=True)
         require_periodic(expr, self.chart.angles)
@@ -163,11 +166,10 @@ class NormalForm:
         with within_limits():
             return self._series(self.chart.expand(expr, order), order)
 
-    def _carry(self, function: Any, direction: int, angle: int | None = None) -> Series:
+    def _carry(self, function: object, direction: int, angle: int | None = None) -> Series:
         """Apply the steps to a function, or undo them. With `angle`, add what they do to that angle."""
         if isinstance(function, Series):
-            self.normal_form.require_same_space(function)
-            start = function
+            start = self.normal_form.adopted(function)
         else:  # Past this order, later steps would still change the result.
             start = self.series(function)
             start = self._series(start.pieces, self.order + min(start.lowest_order(ignore_constants=True), 0))
@@ -180,24 +182,23 @@ class NormalForm:
         self.chart.ring.release()
         return self._series(pieces, start.order)
 
-    def transform(self, function: Any) -> Series:
+    def transform(self, function: object) -> Series:
         """Return f∘Φ: a function of the original variables, or a series, in the new variables."""
         return self._carry(function, 1)
 
     def inverse_transform(self, series: Series) -> Series:
         """Return f∘Φ⁻¹: a series in the new variables, in those of h. `in_original` writes it in the original ones."""
-        self.normal_form.require_same_space(series)
-        return self._carry(series, -1)
+        return self._carry(self.normal_form.adopted(series), -1)
 
-    def in_original(self, series: Series, *, sympy: bool = False) -> Any:
+    def in_original(self, series: Series, *, sympy: bool = False) -> Expr:
         """Return a series in the variables of h as an expression in the original variables."""
-        self.normal_form.require_same_space(series)
+        series = self.normal_form.adopted(series)
         return _converted(series.cartesian.xreplace(self.chart.in_original_variables()), sympy)
 
     def _shift(self, angle: int, direction: int) -> Series:
         return self._carry(self._series({}), direction, angle)
 
-    def transformation(self, *, sympy: bool = False) -> dict[str, Any]:
+    def transformation(self, *, sympy: bool = False) -> dict[str, Expr]:
         """Return each original variable as an expression in the new ones."""
         result = {}
         for name in self.hamiltonian.variables:
@@ -219,7 +220,7 @@ class NormalForm:
             raise InputError(f"'{name}' is not a new action, coordinate or momentum. Those are {', '.join(names)}.")
         return self._series({-1: chart.variable(self.variables.index(name))}, self.order - 1)
 
-    def inverse_transformation(self, *, sympy: bool = False) -> dict[str, Any]:
+    def inverse_transformation(self, *, sympy: bool = False) -> dict[str, Expr]:
         """Return each new variable as an expression in the original ones."""
         result = {}
         for name in self.variables:
@@ -251,14 +252,14 @@ class NormalForm:
             message += "." if np.isfinite(result).all() else "; nan marks those that cannot be mapped."
             warnings.warn(message, LieSeriesWarning, stacklevel=3)
 
-    def to_normal(self, points: Any, parameters: Parameters = None) -> np.ndarray:
+    def to_normal(self, points: ArrayLike, parameters: Parameters = None) -> np.ndarray:
         """Map points (..., 2n) of the original variables to the new ones: actions, angles, coordinates, momenta."""
         array, mapping = as_points(points, self.hamiltonian.variables), self.point_map(parameters)
         result = mapping.to_normal(array.reshape(-1, array.shape[-1]))
         self._warn_outside(result, result, mapping)
         return result.reshape(array.shape)
 
-    def to_original(self, points: Any, parameters: Parameters = None) -> np.ndarray:
+    def to_original(self, points: ArrayLike, parameters: Parameters = None) -> np.ndarray:
         """Map points (..., 2n) of the new variables to the original ones."""
         array, mapping = as_points(points, self.variables), self.point_map(parameters)
         rows = array.reshape(-1, array.shape[-1])
@@ -279,7 +280,7 @@ class NormalForm:
     def _repr_latex_(self) -> str:
         return self.normal_form._repr_latex_("Z")
 
-    def description(self) -> dict[str, Any]:
+    def description(self) -> dict[str, Json]:
         return self.chart.description()
 
     def save(self, path: PathLike) -> None:
@@ -287,5 +288,5 @@ class NormalForm:
         write_archive(path, "normal form", storage.encode(self._run.whole()))
 
 
-def _converted(expr: Expr, sympy: bool) -> Any:
+def _converted(expr: Expr, sympy: bool) -> Expr:
     return expr._sympy_() if sympy else expr

@@ -10,6 +10,7 @@ from fractions import Fraction
 from lieseries.expansion.chart import Chart
 from lieseries.series.divisors import Divisors
 from lieseries.series.lie import Graded, apply_lie_series
+from lieseries.series.solvers import Solver
 from lieseries.system.errors import LimitError
 
 
@@ -20,35 +21,37 @@ class Run:
     """
 
     chart: Chart
-    divisors: Divisors
+    solver: Solver
     pieces: Graded
     generators: Graded = field(default_factory=dict)
     step: int = 0
-    order_norms: dict[int, dict[int, float]] = field(
-        default_factory=dict
-    )  # [r][s]: order s of the remainder after step r
+    order_norms: dict[int, dict[int, float]] = field(default_factory=dict)  # [r][s]: of order s after step r
     has_remainder: bool = True
     seconds: float = 0.0
 
     @classmethod
     def start(cls, chart: Chart) -> Run:
-        run = cls(chart, new_divisors(chart), chart.expand_hamiltonian(chart.options.order))
+        run = cls(chart, chart.new_solver(), chart.expand_hamiltonian(chart.options.order))
         run.measure()
         return run
+
+    @property
+    def divisors(self) -> Divisors:
+        return self.solver.divisors
 
     def advance(self, on_order: Callable[[int], object] | None = None) -> None:
         """Remove the non-resonant terms of the next order."""
         self.step += 1
         if self.step in self.pieces:
-            generator, resonant = self.pieces[self.step].solve(self.divisors)
+            generator, resonant = self.solver.solve(self.pieces[self.step])
             if generator:
                 self.generators[self.step] = generator
                 # Order 0 takes part through {Z₀, χ} = Z − f alone, which is exact where a computed bracket is not.
                 settled = {s: self.pieces.pop(s) for s in list(self.pieces) if s <= 0} | {self.step: resonant}
                 order, first_bracket = self.chart.options.order, {}
                 if 2 * self.step <= order:
-                    first_bracket[self.step] = (
-                        self.pieces[self.step].non_resonant(self.chart.module).scaled(Fraction(-1))
+                    first_bracket[self.step] = self.solver.removed(self.pieces[self.step], resonant).scaled(
+                        Fraction(-1)
                     )
                 else:
                     del self.pieces[self.step]  # Its bracket lies past the last order.
@@ -96,10 +99,6 @@ class Run:
         norms = {r: norm for r, norm in self.remainder_norms.items() if r <= self.chart.options.order - 2}
         best = min(norms, key=norms.__getitem__, default=None)
         return None if best is None or norms[max(norms)] <= norms[best] else best
-
-
-def new_divisors(chart: Chart) -> Divisors:
-    return Divisors(chart.space, chart.field, chart.frequencies, chart.module)
 
 
 @contextlib.contextmanager

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from typing import Any
 
 from lieseries.expansion.chart import Chart
-from lieseries.expansion.locate import center_symbol, new_field
-from lieseries.normalization.run import Run, new_divisors
+from lieseries.expansion.grading import choose_grading
+from lieseries.expansion.locate import center_symbol
+from lieseries.expansion.rings import new_field
+from lieseries.normalization.run import Run
 from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.problem.options import read_options, whole_number
 from lieseries.scalars.balls import decode_ball, encode_ball
+from lieseries.series.blocks import MODES
 from lieseries.series.lie import Graded
 from lieseries.series.resonance import Module
-from lieseries.series.space import Pair
 from lieseries.symbolic.parser import read_expression
 from lieseries.symbolic.trees import Expr, to_text
+from lieseries.system.files import Json
 
 
-def encode(run: Run) -> dict[str, Any]:
+def encode(run: Run) -> dict[str, Json]:
     chart, field = run.chart, run.chart.field
 
-    def graded(pieces: Graded) -> dict[str, Any]:
+    def graded(pieces: Graded) -> dict[str, Json]:
         return {str(order): chart.ring.encode(piece) for order, piece in pieces.items()}
 
     return {
@@ -30,14 +33,14 @@ def encode(run: Run) -> dict[str, Any]:
         "center": [
             encode_ball(field.values[x]) if x == center_symbol(j) else to_text(x) for j, x in enumerate(chart.center)
         ],
-        "modes": [kind.name.lower() for kind in chart.modes],
+        "modes": [block.name for block in chart.modes],
         "matrix": [[field.encode(entry) for entry in row] for row in chart.matrix],
         "frequencies": [field.encode(frequency) for frequency in chart.frequencies],
         "resonances": [list(vector) for vector in chart.module.basis],
         "strip_width": None if chart.strip_width == math.inf else chart.strip_width,
         "fourier_step": chart.fourier_step,
-        "tower": field.encode_tower() if field.exact else [],
-        "assumptions": [to_text(expr) for expr in field.assumptions] if field.exact else [],
+        "tower": field.encode_tower(),
+        "assumptions": [to_text(expr) for expr in field.assumptions],
         "divisors": sorted(map(to_text, run.divisors.symbolic)),
         "small_divisors": [[list(harmonic), size] for harmonic, size in run.divisors.small.items()],
         "step": run.step,
@@ -48,7 +51,7 @@ def encode(run: Run) -> dict[str, Any]:
     }
 
 
-def decode(data: dict[str, Any]) -> Run:
+def decode(data: dict[str, Json]) -> Run:
     hamiltonian = Hamiltonian(**data["hamiltonian"])
     options = read_options(hamiltonian, **data["options"])
     size, modes = len(hamiltonian.variables) // 2, len(hamiltonian.coordinates)
@@ -59,15 +62,12 @@ def decode(data: dict[str, Any]) -> Run:
     balls = {center_symbol(j): decode_ball(x) for j, x in enumerate(data["center"]) if isinstance(x, list)}
     center = [center_symbol(j) if isinstance(x, list) else parse(x) for j, x in enumerate(data["center"])]
     field = new_field(hamiltonian, options, balls)
-    if field.exact:
-        field.decode_tower(data["tower"], parse)
-        for condition in data["assumptions"]:
-            field.restore_assumption(parse(condition))
-    kinds = [{"center": Pair.CENTER, "saddle": Pair.SADDLE}[name] for name in data["modes"]]
+    field.decode_tower(data["tower"], list(map(parse, data["assumptions"])), parse)
+    blocks = [MODES[name] for name in data["modes"]]
     matrix = [[field.decode(entry) for entry in row] for row in data["matrix"]]
     frequencies = [field.decode(entry) for entry in data["frequencies"]]
     expected = (size + modes) * bool(options.center or options.near), modes, size, [2 * modes] * 2 * modes
-    if (len(center), len(kinds), len(frequencies), list(map(len, matrix))) != expected or len(
+    if (len(center), sum(block.size for block in blocks), len(frequencies), list(map(len, matrix))) != expected or len(
         data["resonances"]
     ) > size:
         raise ValueError("its parts do not fit the Hamiltonian")
@@ -78,25 +78,25 @@ def decode(data: dict[str, Any]) -> Run:
         options,
         field,
         center,
-        kinds,
+        blocks,
         matrix,
         frequencies,
         module,
         float(data["strip_width"] or math.inf),
-        fourier_step,
+        dataclasses.replace(choose_grading(hamiltonian, options), fourier_step=fourier_step),
     )
 
-    def graded(pieces: dict[str, Any]) -> Graded:
+    def graded(pieces: dict[str, Json]) -> Graded:
         return {
             whole_number(order, "order", -2, options.order): chart.ring.decode(piece) for order, piece in pieces.items()
         }
 
-    divisors = new_divisors(chart)
-    divisors.symbolic = set(map(parse, data["divisors"]))
-    divisors.small = {tuple(map(int, harmonic)): float(value) for harmonic, value in data["small_divisors"]}
+    solver = chart.new_solver()
+    solver.divisors.symbolic = set(map(parse, data["divisors"]))
+    solver.divisors.small = {tuple(map(int, harmonic)): float(value) for harmonic, value in data["small_divisors"]}
     return Run(
         chart,
-        divisors,
+        solver,
         graded(data["pieces"]),
         graded(data["generators"]),
         whole_number(data["step"], "step", 0, options.last_step),

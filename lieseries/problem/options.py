@@ -6,7 +6,6 @@ import dataclasses
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import symengine as se
 
@@ -14,6 +13,7 @@ from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.scalars.balls import BallField
 from lieseries.symbolic.trees import Expr, to_text
 from lieseries.system.errors import InputError, LimitError, shorten, suggestion
+from lieseries.system.files import Json
 
 MAX_ORDER = 400
 MAX_PRECISION = 8192
@@ -41,7 +41,7 @@ class Options:
     def last_step(self) -> int:
         return self.order - 2 if self.steps is None else self.steps
 
-    def encode(self) -> dict[str, Any]:
+    def encode(self) -> dict[str, Json]:
         """Return JSON values that read_options reads back."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | {
             "center": self.center and [to_text(x) for x in self.center],
@@ -52,7 +52,7 @@ class Options:
         }
 
 
-def whole_number(value: Any, key: str, least: int, most: int) -> int:
+def whole_number(value: Json, key: str, least: int, most: int) -> int:
     try:
         number = (
             int(value)
@@ -68,14 +68,14 @@ def whole_number(value: Any, key: str, least: int, most: int) -> int:
     return number
 
 
-def _entries(value: Any) -> list[Any]:
+def _entries(value: object) -> list[object]:
     if isinstance(value, str):
         text = value.strip().removeprefix("[").removesuffix("]")
-        return text.split(",") if "," in text else text.split()
+        return list(text.split(",") if "," in text else text.split())
     return list(value) if isinstance(value, Iterable) and not isinstance(value, dict | set) else [value]
 
 
-def _point(hamiltonian: Hamiltonian, value: Any, key: str) -> tuple[Expr, ...] | None:
+def _point(hamiltonian: Hamiltonian, value: object, key: str) -> tuple[Expr, ...] | None:
     if value is None:
         return None
     names = hamiltonian.actions + hamiltonian.coordinates + hamiltonian.momenta
@@ -90,14 +90,14 @@ def _point(hamiltonian: Hamiltonian, value: Any, key: str) -> tuple[Expr, ...] |
     return point
 
 
-def positive_number(hamiltonian: Hamiltonian, value: Any, key: str) -> Expr:
+def positive_number(hamiltonian: Hamiltonian, value: object, key: str) -> Expr:
     number = hamiltonian.read(value, f"`{key}`")
     if number.free_symbols or not 1e-100 < float(BallField().number(number).real) < 1e100:
         raise InputError(f"`{key}` must be a positive number between 1e-100 and 1e100, not {shorten(value)}.")
     return number
 
 
-def _resonances(value: Any, size: int) -> tuple[tuple[int, ...], ...]:
+def _resonances(value: object, size: int) -> tuple[tuple[int, ...], ...]:
     vectors = [] if value is None else _entries(value)
     if vectors and all(isinstance(entry, numbers.Number) for entry in vectors):
         vectors = [vectors]
@@ -107,7 +107,7 @@ def _resonances(value: Any, size: int) -> tuple[tuple[int, ...], ...]:
     return tuple(tuple(whole_number(k, "resonances", -(10**9), 10**9) for k in _entries(vector)) for vector in vectors)
 
 
-def _steps_and_order(hamiltonian: Hamiltonian, given: dict[str, Any]) -> tuple[int | None, int]:
+def _steps_and_order(hamiltonian: Hamiltonian, given: dict[str, Json]) -> tuple[int | None, int]:
     # The limit on the order is tested after the memory estimate, whose message is the more useful.
     order = whole_number(given["order"], "order", 0, 10**9) if "order" in given else None
     steps = given.get("steps")
@@ -140,7 +140,7 @@ def _steps_and_order(hamiltonian: Hamiltonian, given: dict[str, Any]) -> tuple[i
     return steps, steps + 3 * ("radius" in given) if order is None else order
 
 
-def _ring(hamiltonian: Hamiltonian, given: dict[str, Any], averaging: bool) -> tuple[str, int]:
+def _ring(hamiltonian: Hamiltonian, given: dict[str, Json], averaging: bool) -> tuple[str, int]:
     symbolic = bool(hamiltonian.symbols) or averaging
     name = given.get("coefficients", "exact" if symbolic else "ball" if hamiltonian.intervals else "float")
     name = name.strip().lower() if isinstance(name, str) else name
@@ -166,7 +166,7 @@ def _ring(hamiltonian: Hamiltonian, given: dict[str, Any], averaging: bool) -> t
     return name, precision
 
 
-def read_options(hamiltonian: Hamiltonian, **values: Any) -> Options:
+def read_options(hamiltonian: Hamiltonian, **values: object) -> Options:
     if not isinstance(hamiltonian, Hamiltonian):
         raise InputError(f"the first argument must be an ls.Hamiltonian, not {shorten(repr(hamiltonian))}.")
     for key in values:
@@ -204,5 +204,5 @@ def read_options(hamiltonian: Hamiltonian, **values: Any) -> Options:
         radius,
         coefficients,
         precision,
-        given.get("center_manifold", False),
+        bool(given.get("center_manifold")),
     )

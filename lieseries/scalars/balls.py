@@ -6,9 +6,9 @@ import contextlib
 import decimal
 import math
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import TypeVar
 
 import flint
 import numpy as np
@@ -18,9 +18,11 @@ from flint import acb, arb, fmpq
 from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
 from lieseries.symbolic.trees import Evaluator, Expr
 from lieseries.system.errors import InputError, shorten
+from lieseries.system.files import Json
 
 SETUP_BITS = 512  # for centres, linear normal forms and frequencies, which are computed once
 
+Factor = TypeVar("Factor", bound=acb)
 _PRECISION_LOCK = threading.RLock()
 
 
@@ -67,7 +69,7 @@ def double_rows(balls: list[acb]) -> np.ndarray:
     return np.array([to_doubles(ball) for ball in balls], dtype=np.float64).reshape(len(balls), 4)
 
 
-def whole_power(base: Any, exponent: int) -> Any:
+def whole_power(base: Factor, exponent: int) -> Factor:
     """Return base^exponent for exponent ≥ 1 by squaring: flint's own power is nan for a ball around zero."""
     if exponent == 1:
         return base
@@ -92,7 +94,7 @@ def encode_ball(ball: arb) -> list[str | int]:
     return [hex(int(middle)), int(middle_exponent), int(radius), int(radius_exponent)]
 
 
-def decode_ball(fields: list[Any]) -> arb:
+def decode_ball(fields: Json) -> arb:
     middle, middle_exponent, radius, radius_exponent = int(fields[0], 16), *map(int, fields[1:])
     if max(abs(middle_exponent), abs(radius_exponent)) > 10**7 or not 0 <= radius < 2**31:
         raise ValueError("a ball is out of range")
@@ -105,7 +107,7 @@ def decode_ball(fields: list[Any]) -> arb:
         return ball
 
 
-class BallEvaluator(Evaluator):
+class BallEvaluator(Evaluator[arb]):
     """Encloses the real value of an expression. The result is not finite where it cannot be shown to be real."""
 
     def rational(self, number: Expr) -> arb:
@@ -134,7 +136,11 @@ class BallField:
         self.bits = bits
         self.values = dict(values or {})
         self.imaginary_unit = acb(0, 1)
+        self.assumptions: list[Expr] = []
         self._evaluator = BallEvaluator(self.values)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _ball_field, (self.bits, {symbol: encode_ball(ball) for symbol, ball in self.values.items()})
 
     def working(self) -> contextlib.AbstractContextManager[None]:
         return precision(self.bits)
@@ -152,7 +158,6 @@ class BallField:
         return acb(scalar.real.sqrt())
 
     def sign(self, scalar: acb) -> int:
-        """Return the sign of a real scalar, or 0 where it cannot be told from zero."""
         return 1 if scalar.real > 0 else -1 if scalar.real < 0 else 0
 
     def assume_positive(self, scalar: acb) -> bool:
@@ -161,14 +166,36 @@ class BallField:
     def may_vanish(self, scalar: acb) -> bool:
         return bool(scalar.contains(0))
 
-    def enclose(self, scalar: acb) -> acb:
+    def is_zero(self, scalar: acb) -> bool:
+        return bool(scalar.is_zero())
+
+    def is_symbolic(self, scalar: acb) -> bool:
+        return False
+
+    def vanishing_factors(self, scalar: acb) -> set[Expr]:
+        return set()
+
+    def enclose(self, scalar: acb, at: BallEvaluator | None = None) -> acb:
         return scalar
+
+    def balls(self) -> BallField:
+        return self
 
     def expression(self, scalar: acb) -> Expr:
         return se.RealDouble(float(scalar.real.mid()))
 
-    def encode(self, scalar: acb) -> Any:
+    def encode(self, scalar: acb) -> Json:
         return [encode_ball(scalar.real), encode_ball(scalar.imag)]
 
-    def decode(self, data: Any) -> acb:
+    def decode(self, data: Json) -> acb:
         return acb(decode_ball(data[0]), decode_ball(data[1]))
+
+    def encode_tower(self) -> Json:
+        return []
+
+    def decode_tower(self, data: Json, assumptions: list[Expr], parse: Callable[[str], Expr]) -> None:
+        """Balls stand alone."""
+
+
+def _ball_field(bits: int, values: dict[Expr, Json]) -> BallField:
+    return BallField(bits, {symbol: decode_ball(ball) for symbol, ball in values.items()})

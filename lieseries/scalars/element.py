@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Protocol, TypeAlias
+
+from flint import fmpq_mpoly
 
 from lieseries.scalars.balls import whole_power
 from lieseries.symbolic.trees import Expr
 
-if TYPE_CHECKING:
-    from lieseries.scalars.exact import ExactField
-
-Polynomial = Any  # fmpq_mpoly
+Polynomial: TypeAlias = fmpq_mpoly
 
 
 @dataclass(frozen=True)
@@ -25,13 +24,28 @@ class Generator:
     radicand: Polynomial = None
 
 
+class Arithmetic(Protocol):
+    """What an element needs from its field."""
+
+    one: Polynomial
+    generators: list[Generator]
+
+    def lift(self, polynomial: Polynomial) -> Polynomial: ...
+
+    def fraction(self, numerator: Polynomial, denominator: Polynomial, reduced: bool = False) -> Exact: ...
+
+    def rational(self, value: Fraction | int) -> Exact: ...
+
+    def inverse(self, scalar: Exact) -> Exact: ...
+
+
 class Exact:
-    """An element of an ExactField."""
+    """An element of a Tower."""
 
     __slots__ = ("_denominator", "_numerator", "field")
 
-    def __init__(self, field: ExactField, numerator: Polynomial, denominator: Polynomial = None) -> None:
-        """The polynomials must be reduced and coprime already; ExactField.fraction makes them so."""
+    def __init__(self, field: Arithmetic, numerator: Polynomial, denominator: Polynomial = None) -> None:
+        """The polynomials must be reduced and coprime already; Tower.fraction makes them so."""
         self.field = field
         self._numerator = numerator
         self._denominator = field.one if denominator is None else denominator
@@ -43,7 +57,7 @@ class Exact:
         return self._numerator, self._denominator
 
     def _coerce(self, other: Exact | Fraction | int) -> Exact:
-        return other if isinstance(other, Exact) else self.field.number(other)
+        return other if isinstance(other, Exact) else self.field.rational(other)
 
     def __bool__(self) -> bool:
         return not self._numerator.is_zero()

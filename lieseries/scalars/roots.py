@@ -2,34 +2,30 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import symengine as se
 from flint import fmpz
 
 from lieseries.scalars.element import Exact, Generator
+from lieseries.scalars.tower import Tower
 from lieseries.system.errors import InputError, NotExactError, shorten
-
-if TYPE_CHECKING:
-    from lieseries.scalars.exact import ExactField
 
 MAX_ROOT = 64
 
 
-def adjoin_root(field: ExactField, radicand: Exact, degree: int) -> Exact:
+def adjoin_root(field: Tower, radicand: Exact, degree: int) -> Exact:
     expr = field.expression(radicand)
     base, exponent = expr.args if expr.is_Pow and expr.args[0] != se.E else (expr, se.Integer(1))
     field.roots[expr, degree] = field.adjoin(base ** (exponent / degree), degree, radicand.parts[0])
     return field.roots[expr, degree]
 
 
-def _absolute(field: ExactField, scalar: Exact) -> Exact:
+def _absolute(field: Tower, scalar: Exact) -> Exact:
     oriented = -scalar if field.enclose(scalar).real < 0 else scalar
     field.assume_positive(oriented)
     return oriented
 
 
-def positive_root(field: ExactField, scalar: Exact, degree: int) -> Exact:
+def positive_root(field: Tower, scalar: Exact, degree: int) -> Exact:
     """Return the positive root of a positive scalar."""
     if degree == 1 or not scalar or not scalar - 1:
         return scalar
@@ -44,7 +40,7 @@ def positive_root(field: ExactField, scalar: Exact, degree: int) -> Exact:
     factors += [(factor, -times) for factor, times in below]
     for whole, direction in ((content.p, 1), (content.q, -1)):
         factors += [(field.context.constant(p), direction * times) for p, times in whole.factor_smooth(16)]
-    outside, inside, separate = field.number(1), field.number(1), []
+    outside, inside, separate = field.rational(1), field.rational(1), []
     for polynomial, times in factors:
         factor = Exact(field, polynomial)
         whole, rest = divmod(int(times), prime)
@@ -60,7 +56,7 @@ def positive_root(field: ExactField, scalar: Exact, degree: int) -> Exact:
     return positive_root(field, result, degree // prime)
 
 
-def _prime_root(field: ExactField, radicand: Exact, prime: int) -> Exact:
+def _prime_root(field: Tower, radicand: Exact, prime: int) -> Exact:
     if radicand.parts[0].is_one():
         return radicand
     key = (field.expression(radicand), prime)
@@ -71,7 +67,7 @@ def _prime_root(field: ExactField, radicand: Exact, prime: int) -> Exact:
     return field.roots[key]
 
 
-def _square_root_in(field: ExactField, scalar: Exact, tower: list[Generator]) -> Exact | None:
+def _square_root_in(field: Tower, scalar: Exact, tower: list[Generator]) -> Exact | None:
     """Return a square root among the elements that use no square roots but `tower`, if there is one."""
     if not tower:
         numerator, denominator = scalar.parts

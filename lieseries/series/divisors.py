@@ -5,57 +5,60 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from flint import arb
 
 from lieseries.scalars.balls import precision, upper
+from lieseries.scalars.field import Field, Scalar
 from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
+from lieseries.series.blocks import Exponents
 from lieseries.series.resonance import Module
-from lieseries.series.space import Exponents, Pair, Space
+from lieseries.series.space import Space
+from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError
+from lieseries.system.files import Json
 
 SMALL_DIVISOR = 1e-4  # relative to the largest frequency in the divisor
 _LIMB_BITS = 32
 
 
 class Divisors:
-    """The ν with {Z₀, term} = −ν term: ν = Σ m_j γ_j, where γ = iω for angles and centres, and γ = λ for saddles."""
+    """The ν with {Z₀, term} = −ν term: ν = Σ m_j γ_j, where γ = iω for an action that turns, and else its rate."""
 
-    def __init__(self, space: Space, field: Any, frequencies: Sequence[Any], module: Module) -> None:
+    def __init__(self, space: Space, field: Field, frequencies: Sequence[Scalar], module: Module) -> None:
         self.space, self.field, self.module = space, field, module
+        self._frequencies = frequencies
         with field.working():
             self._rates = [
-                rate if pair == Pair.SADDLE else rate * field.imaginary_unit
-                for rate, pair in zip(frequencies, space.pairs, strict=True)
+                rate * field.imaginary_unit if turns else rate
+                for rate, turns in zip(frequencies, space.turns, strict=True)
             ]
         self._balls = [field.enclose(frequency).real for frequency in frequencies]
         self._sizes = np.array([abs(float(ball.mid())) for ball in self._balls])
-        self._masks = np.array([space.kinds == Pair.SADDLE, space.kinds != Pair.SADDLE], dtype=np.float64)
-        self._inverses: dict[Exponents, Any] = {}
-        self.symbolic: set[Any] = set()  # factors that are taken to be non-zero
+        self._masks = np.array([~space.turns, space.turns], dtype=np.float64)
+        self._inverses: dict[Exponents, Scalar] = {}
+        self.symbolic: set[Expr] = set()  # factors that are taken to be non-zero
         self.small: dict[Exponents, float] = {}
 
-    def inverse(self, harmonic: Exponents) -> Any:
+    def __reduce__(self) -> tuple[object, ...]:
+        arguments = self.space, self.field, list(map(self.field.encode, self._frequencies)), self.module
+        return _decoded, arguments, {"symbolic": self.symbolic, "small": self.small}
+
+    def inverse(self, harmonic: Exponents) -> Scalar:
         """Return 1/ν as a scalar of the field, for a harmonic outside the module."""
         if harmonic not in self._inverses:
             with self.field.working():
-                divisor: Any = sum(rate * m for rate, m in zip(self._rates, harmonic, strict=True) if m)
+                parts = [rate * m for rate, m in zip(self._rates, harmonic, strict=True) if m]
+                divisor = sum(parts[1:], parts[0])
                 if self.field.may_vanish(divisor):
                     raise _vanishing(harmonic)
                 self._inverses[harmonic] = 1 / divisor
-            if self.field.exact and self.field.expression(divisor).free_symbols:
-                factors = self.field.factor_expressions(divisor.parts[0])
-                self.symbolic |= {
-                    factor for factor in factors if factor.free_symbols and not self._is_positive_sum(factor)
-                }
+            if self.field.is_symbolic(divisor):
+                self.symbolic |= self.field.vanishing_factors(divisor)
             else:
                 self._note_small(np.array([harmonic]), np.array([upper(abs(self.field.enclose(divisor)))]))
         return self._inverses[harmonic]
-
-    def _is_positive_sum(self, factor: Any) -> bool:
-        return bool(factor.is_Add and self.field.evident_sign(self.field.number(factor).parts[0]))
 
     @functools.cached_property
     def _limbs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -73,7 +76,7 @@ class Divisors:
     def inverses(self, harmonics: np.ndarray) -> np.ndarray:
         """Return rectangles (re, im, re radius, im radius) around 1/ν, for harmonics outside the module."""
         limbs, rests = self._limbs
-        # The real part of ν comes from the saddles, and the imaginary part from the others.
+        # The real part of ν comes from the actions that do not turn, and the imaginary part from the others.
         weights = harmonics * self._masks[:, None]
         partial_sums = np.cumsum(weights @ limbs, axis=2)
         parts, radii = partial_sums[..., -1], UNIT_ROUNDOFF * np.abs(partial_sums).sum(axis=2) + np.abs(weights) @ rests
@@ -94,6 +97,10 @@ class Divisors:
         small = sizes < SMALL_DIVISOR * ((harmonics != 0) * self._sizes).max(axis=1)
         for harmonic, size in zip(harmonics[small][:100].tolist(), sizes[small], strict=False):
             self.small[_oriented(harmonic)] = float(size)
+
+
+def _decoded(space: Space, field: Field, frequencies: list[Json], module: Module) -> Divisors:
+    return Divisors(space, field, list(map(field.decode, frequencies)), module)
 
 
 def _oriented(harmonic: Sequence[int]) -> Exponents:

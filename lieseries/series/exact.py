@@ -5,18 +5,23 @@ from __future__ import annotations
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from fractions import Fraction
+from typing import cast
 
 import numpy as np
+from flint import fmpq
 
 from lieseries.scalars.balls import BallEvaluator, double_rows
 from lieseries.scalars.element import Exact
 from lieseries.scalars.exact import ExactField
+from lieseries.scalars.field import gaussian
+from lieseries.series.blocks import Exponents
 from lieseries.series.divisors import Divisors
 from lieseries.series.resonance import Module
 from lieseries.series.ring import Piece, Ring, Values
-from lieseries.series.space import Exponents, Pair, Space
+from lieseries.series.space import Space
 from lieseries.symbolic.trees import Expr
+from lieseries.system.files import Json
 
 
 def _balanced_sum(summands: list[Exact]) -> Exact:
@@ -45,7 +50,7 @@ class ExactPiece(Piece):
         field, space = self.ring.field, self.ring.space
         numerator, denominator = self.groups[harmonic].parts
         scalars, angles = len(field.generators), space.angle_count
-        parts: dict[Exponents, dict[Any, Any]] = defaultdict(dict)
+        parts: dict[Exponents, dict[Exponents, fmpq]] = defaultdict(dict)
         for monomial, value in numerator.terms():
             exponents = harmonic[:angles] + tuple(map(int, monomial[scalars + angles :]))
             parts[label(exponents)][monomial[:scalars] + (0,) * 2 * space.size if strip else monomial] = value
@@ -59,7 +64,7 @@ class ExactPiece(Piece):
         exponents = np.array(list(terms), dtype=np.int16).reshape(len(terms), 2 * self.ring.space.size)
         return exponents, double_rows([self.ring.field.enclose(value, at) for value in terms.values()])
 
-    def scaled(self, factor: Any) -> ExactPiece:
+    def scaled(self, factor: Fraction | Exact) -> ExactPiece:
         return ExactPiece(self.ring, ((harmonic, value * factor) for harmonic, value in self.groups.items()))
 
     def _times(self, other: ExactPiece) -> Iterable[tuple[Exponents, Exact]]:
@@ -89,15 +94,11 @@ class ExactPiece(Piece):
 
     def bracket(self, other: ExactPiece) -> ExactPiece:
         field, space = self.ring.field, self.ring.space
-        factors = {
-            Pair.ANGLE: field.imaginary_unit,
-            Pair.CENTER: field.imaginary_unit * 2,
-            Pair.SADDLE: field.number(1),
-        }
         products: list[tuple[Exponents, Exact]] = []
-        for j, pair in enumerate(space.pairs):
-            products += self._derivative(j)._times(other._derivative(space.size + j).scaled(factors[pair]))
-            products += self._derivative(space.size + j)._times(other._derivative(j).scaled(-factors[pair]))
+        for j, block in enumerate(space.pairs):
+            factor = gaussian(field, int(block.factor.real), int(block.factor.imag))
+            products += self._derivative(j)._times(other._derivative(space.size + j).scaled(factor))
+            products += self._derivative(space.size + j)._times(other._derivative(j).scaled(-factor))
         return ExactPiece(self.ring, products)
 
     def action_derivative(self, index: int) -> ExactPiece:
@@ -119,6 +120,10 @@ class ExactPiece(Piece):
 
     def non_resonant(self, module: Module) -> ExactPiece:
         return ExactPiece(self.ring, ((group, value) for group, m, value in self._by_harmonic() if m not in module))
+
+
+def _groups(piece: Piece) -> dict[Exponents, Exact]:
+    return cast(ExactPiece, piece).groups
 
 
 class ExactRing(Ring):
@@ -155,16 +160,28 @@ class ExactRing(Ring):
 
         return ExactPiece(self, (group(*term) for term in terms.items()))
 
-    def sum(self, pieces: Sequence[ExactPiece]) -> ExactPiece:
-        return ExactPiece(self, (group for piece in pieces for group in piece.groups.items()))
+    def sum(self, pieces: Sequence[Piece]) -> ExactPiece:
+        return ExactPiece(self, (group for piece in pieces for group in _groups(piece).items()))
+
+    def adopt(self, piece: Piece) -> Piece:
+        if piece.ring is self:
+            return piece
+        # Either field may have grown since the copy was made, so the scalars travel as expressions.
+        field, other = self.field, piece.ring.field
+
+        def scalar(value: Exact) -> Exact:
+            real, imaginary = (field.number(other.expression(part)) for part in (value.real, value.imag))
+            return real + imaginary * field.imaginary_unit
+
+        return self.piece({exponents: scalar(value) for exponents, value in piece.terms().items()})
 
     def present(self, scalar: Exact) -> Expr:
         return self.field.expression(scalar)
 
-    def encode(self, piece: ExactPiece) -> Any:
-        return [[list(harmonic), self.field.encode(value)] for harmonic, value in piece.groups.items()]
+    def encode(self, piece: Piece) -> Json:
+        return [[list(harmonic), self.field.encode(value)] for harmonic, value in _groups(piece).items()]
 
-    def decode(self, data: Any) -> ExactPiece:
+    def decode(self, data: Json) -> ExactPiece:
         if any(
             len(key) != self._group_length or not all(type(k) is int and abs(k) < 4000 for k in key) for key, _ in data
         ):

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import symengine as se
 from flint import arb
+from numpy.typing import ArrayLike
 
 from lieseries.series.real_form import expression_of
 from lieseries.series.ring import Piece
@@ -16,10 +17,13 @@ from lieseries.series.space import Space
 from lieseries.symbolic.trees import ArrayEvaluator, Expr
 from lieseries.system.errors import InputError
 
+if TYPE_CHECKING:  # The tables bring in the compiler, which exact work does without.
+    from lieseries.series.tables import RealTerms, Table
+
 Array = np.ndarray
 
 
-def as_points(points: Any, names: tuple[str, ...]) -> Array:
+def as_points(points: ArrayLike, names: tuple[str, ...]) -> Array:
     """Return `points` as an array of floats whose last axis holds the variables `names`."""
     try:
         array = np.asarray(points)
@@ -63,21 +67,21 @@ class SeriesFunction:
         self.values = symbol_values(piece.ring.symbols, parameters)
         self.variables = self.space.point_names
 
-    def __call__(self, points: Any) -> Array:
+    def __call__(self, points: ArrayLike) -> Array:
         """Return the values, of shape (...)."""
         return self._evaluate(points, False)
 
-    def gradient(self, points: Any) -> Array:
+    def gradient(self, points: ArrayLike) -> Array:
         """Return the gradients, of shape (..., 2n)."""
         return self._evaluate(points, True)
 
-    def vector_field(self, points: Any) -> Array:
+    def vector_field(self, points: ArrayLike) -> Array:
         """Return the time derivatives of the points under this function as the Hamiltonian."""
         partner, sign = symplectic_pairing(self.space.angle_count, self.space.size)
         return np.asarray(self.gradient(points)[..., partner] * sign)
 
     @functools.cached_property
-    def real_terms(self) -> Any:
+    def real_terms(self) -> RealTerms:
         from lieseries.series.tables import RealTerms
 
         terms = RealTerms.of(self.piece, {symbol: arb(value) for symbol, value in self.values.items()})
@@ -86,7 +90,7 @@ class SeriesFunction:
         return terms
 
     @functools.cached_property
-    def table(self) -> Any:
+    def table(self) -> Table:
         return self.real_terms.table()
 
     @functools.cached_property
@@ -95,12 +99,13 @@ class SeriesFunction:
         expr = expression_of(self.piece, "actions")
         return [expr, *(expr.diff(se.Symbol(name)) for name in self.variables)]
 
-    def _evaluate(self, points: Any, gradient: bool) -> Array:
+    def _evaluate(self, points: ArrayLike, gradient: bool) -> Array:
         array = as_points(points, self.variables)
         flat = array.reshape(-1, array.shape[-1])
         if self.piece.ring.actions:
             evaluator = ArrayEvaluator(
-                {**self.values, **dict(zip(map(se.Symbol, self.variables), flat.T, strict=True))}
+                {symbol: np.asarray(value) for symbol, value in self.values.items()}
+                | dict(zip(map(se.Symbol, self.variables), flat.T, strict=True))
             )
             chosen = self.expressions[1:] if gradient else self.expressions[:1]
             result = np.column_stack([np.broadcast_to(evaluator(expr), len(flat)) for expr in chosen])

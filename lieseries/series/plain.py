@@ -7,17 +7,19 @@ import operator
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import symengine as se
 from flint import acb, arb
 
 from lieseries.scalars.balls import double_rows, precision
+from lieseries.scalars.field import Field, Scalar
+from lieseries.series.blocks import Exponents
 from lieseries.series.divisors import Divisors
 from lieseries.series.ring import Piece, Ring, Values
-from lieseries.series.space import BRACKET_FACTOR, Exponents, Pair, Space
+from lieseries.series.space import Space
 from lieseries.symbolic.trees import Expr
+from lieseries.system.files import Json
 
 
 class PlainPiece(Piece):
@@ -42,7 +44,7 @@ class PlainPiece(Piece):
         exponents = np.array(list(self._terms), dtype=np.int16).reshape(len(self._terms), 2 * self.ring.space.size)
         return exponents, double_rows(list(self._terms.values()))
 
-    def scaled(self, factor: Any) -> PlainPiece:
+    def scaled(self, factor: Fraction | Scalar) -> PlainPiece:
         scalar = self.ring.field.number(factor) if isinstance(factor, Fraction) else factor
         return PlainPiece(self.ring, ((exponents, value * scalar) for exponents, value in self._terms.items()))
 
@@ -57,7 +59,7 @@ class PlainPiece(Piece):
     def _derivative(self, column: int, factor: complex = 1) -> PlainPiece:
         """Return factor × the derivative by the variable of `column`; for an angle, by iφ."""
         space = self.ring.space
-        lowering = space.unit(column, int(column >= space.size or space.pairs[column] != Pair.ANGLE))
+        lowering = space.unit(column, int(column >= space.size or space.pairs[column].is_mode))
         lowered = (
             (tuple(map(operator.sub, exponents, lowering)), value * acb(factor * exponents[column]))
             for exponents, value in self._terms.items()
@@ -68,8 +70,7 @@ class PlainPiece(Piece):
     def bracket(self, other: PlainPiece) -> PlainPiece:
         space = self.ring.space
         products = []
-        for j, pair in enumerate(space.pairs):
-            factor = BRACKET_FACTOR[pair]
+        for j, factor in enumerate(block.factor for block in space.pairs):
             products.append(self._derivative(j, factor).product(other._derivative(space.size + j)))
             products.append(self._derivative(space.size + j, -factor).product(other._derivative(j)))
         return self.ring.sum(products)
@@ -92,9 +93,10 @@ class PlainRing(Ring):
     name = "ball"
     encloses = True
 
-    def __init__(self, space: Space, field: Any, bits: int) -> None:
+    def __init__(self, space: Space, field: Field, bits: int) -> None:
         super().__init__(space, field)
         self.bits = bits
+        self.bytes_per_term += (bits - 53) / 2
 
     def working(self) -> contextlib.AbstractContextManager[None]:
         return precision(self.bits)
@@ -102,7 +104,7 @@ class PlainRing(Ring):
     def piece(self, terms: Mapping[Exponents, acb]) -> PlainPiece:
         return PlainPiece(self, terms.items())
 
-    def sum(self, pieces: Sequence[PlainPiece]) -> PlainPiece:
+    def sum(self, pieces: Sequence[Piece]) -> PlainPiece:
         return PlainPiece(self, (term for piece in pieces for term in piece.terms().items()))
 
     def present(self, scalar: acb) -> arb:
@@ -113,10 +115,10 @@ class PlainRing(Ring):
         digits = self.bits * 3 // 10
         return se.RealMPFR(scalar.real.mid().str(digits + 3, radius=False), self.bits)
 
-    def encode(self, piece: PlainPiece) -> Any:
+    def encode(self, piece: Piece) -> Json:
         return {"exponents": piece.rectangles()[0], "balls": [self.field.encode(x) for x in piece.terms().values()]}
 
-    def decode(self, data: Any) -> PlainPiece:
+    def decode(self, data: Json) -> PlainPiece:
         self.check_exponents(data["exponents"])
         piece = self.piece({})
         # Set, not summed: a sum would round the radii up again.

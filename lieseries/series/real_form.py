@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import functools
-import math
+import itertools
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import symengine as se
+from flint import arb
 
-from lieseries.series.ring import Piece
-from lieseries.series.space import Exponents, Pair, Space
+from lieseries.scalars.balls import decode_ball, encode_ball
+from lieseries.scalars.field import Scalar, gaussian
+from lieseries.series.blocks import Block, Exponents, RealPart
+from lieseries.series.ring import Piece, Shown
+from lieseries.series.space import Space
 from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError
+from lieseries.system.files import Json
 
 VARIABLES = ("actions", "cartesian")
 
@@ -29,9 +35,30 @@ class Term:
 
     powers: tuple[Fraction, ...]
     harmonic: tuple[int, ...]
-    cos: Any
-    sin: Any
+    cos: Shown
+    sin: Shown
     hyperbolic: tuple[int, ...]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        balls = {name: encode_ball(value) for name, value in vars(self).items() if isinstance(value, arb)}
+        return _term, ({name: value for name, value in vars(self).items() if name not in balls}, balls)
+
+
+def _term(fields: dict[str, Json], balls: dict[str, Json]) -> Term:
+    return Term(**fields, **{name: decode_ball(ball) for name, ball in balls.items()})
+
+
+class Monomial(NamedTuple):
+    """Π I^(doubled_powers/2) e^{i harmonic θ} q^coordinates p^momenta, with one entry of each for every pair."""
+
+    doubled_powers: Exponents
+    harmonic: Exponents
+    coordinates: Exponents
+    momenta: Exponents
+
+    @property
+    def degrees(self) -> list[int]:
+        return list(map(sum, zip(self.doubled_powers, self.coordinates, self.momenta, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -40,19 +67,8 @@ class Written:
 
     monomial: tuple[tuple[str, Fraction], ...]
     harmonic: tuple[int, ...]
-    cos: Any
-    sin: Any
-
-
-@functools.cache
-def _mode_monomial(a: int, b: int) -> list[tuple[int, int, int]]:
-    """Return (j, re, im) with (p + iq)^a (p − iq)^b = Σ (re + i im) q^j p^(a + b − j)."""
-    terms = []
-    for j in range(a + b + 1):
-        size = sum((-1) ** i * math.comb(a, j - i) * math.comb(b, i) for i in range(j + 1))
-        if size:
-            terms.append((j, size * (1, 0, -1, 0)[j % 4], size * (0, 1, 0, -1)[j % 4]))
-    return terms
+    cos: Scalar | None
+    sin: Scalar | None
 
 
 def unique_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -69,110 +85,112 @@ def unique_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def to_cartesian(
-    space: Space, exponents: np.ndarray, values: np.ndarray, gaussian: Callable[[int, int], Any]
+    space: Space, exponents: np.ndarray, values: np.ndarray, number: Callable[[int, int, int], object]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the terms with each centre's exponents those of q and p. `gaussian(re, im)` makes a value."""
-    for j in (j for j, pair in enumerate(space.pairs) if pair == Pair.CENTER and len(values)):
-        columns = [j, space.size + j]
+    """Return the terms with each mode's exponents those of q and p. `number(re, im, root_twos)` makes a value."""
+    for block, _, columns in space.placed:
+        if not block.is_complex or not len(values):
+            continue
         kinds, kind_of = unique_rows(exponents[:, columns])
         new_exponents, new_values = [], []
-        for kind, (a, b) in enumerate(kinds.tolist()):
+        for kind, local in enumerate(kinds.tolist()):
             chosen = np.flatnonzero(kind_of == kind)
-            for q_power, real, imaginary in _mode_monomial(a, b):
+            for part in block.in_cartesian(tuple(local)):
                 new_exponents.append(exponents[chosen])
-                new_exponents[-1][:, columns] = q_power, a + b - q_power
-                new_values.append(values[chosen] * np.array([gaussian(real, imaginary)], dtype=values.dtype))
+                new_exponents[-1][:, columns] = part.coordinates + part.momenta
+                factor = number(part.re, part.im, part.root_twos)
+                new_values.append(values[chosen] * np.array([factor], dtype=values.dtype))
         exponents, places = unique_rows(np.concatenate(new_exponents))
         order = np.argsort(places, kind="stable")
         values = np.add.reduceat(np.concatenate(new_values)[order], np.flatnonzero(np.diff(places[order], prepend=-1)))
     return exponents, values
 
 
-def real_terms(piece: Piece, variables: str) -> list[tuple[Exponents, Exponents, Any, Any]]:
-    """Return (exponents, harmonic, cos, sin) with scalars of the field, or None for a zero, by degree and harmonic."""
+def _joined(parts: Sequence[RealPart]) -> tuple[Monomial, tuple[int, int, int]]:
+    """Return the product of one part of each block."""
+    re, im = 1, 0
+    for part in parts:
+        re, im = re * part.re - im * part.im, re * part.im + im * part.re
+    powers, harmonic, coordinates, momenta, _, _, root_twos = zip(*parts, strict=True)
+    entries = (tuple(itertools.chain(*field)) for field in (powers, harmonic, coordinates, momenta))
+    return Monomial(*entries), (re, im, sum(root_twos))
+
+
+def real_terms(piece: Piece, variables: str) -> list[tuple[Monomial, Scalar | None, Scalar | None]]:
+    """Return (monomial, cos, sin) with scalars of the field, or None for a zero, by harmonic and degree."""
     if variables not in VARIABLES:
         raise InputError(f"variables must be 'actions' or 'cartesian', not {variables!r}.")
     ring, space, field = piece.ring, piece.ring.space, piece.ring.field
-    terms = piece.terms()
-    polar = [pair == Pair.CENTER and variables == "actions" for pair in space.pairs]
-    turning = [is_polar or pair == Pair.ANGLE for is_polar, pair in zip(polar, space.pairs, strict=True)]
-
-    def visible(scalar: Any) -> Any:
-        if field.exact:
-            return scalar or None
-        return (
-            None if (scalar.is_zero() if ring.encloses else scalar.contains(0)) else field.imaginary_unit * 0 + scalar
-        )
+    terms, zero = piece.terms(), field.number(0)
 
     @functools.cache
-    def scale(degree: int) -> Any:
-        return field.number(se.sqrt(2) ** degree)  # z^a z̄^b = (2I)^((a + b)/2) e^{i(a − b)θ}
+    def number(re: int, im: int, root_twos: int) -> Scalar:
+        return field.number(se.sqrt(2) ** root_twos) * gaussian(field, re, im)
 
-    result = []
+    @functools.cache
+    def parts_of(block: Block, local: Exponents) -> list[RealPart]:
+        return block.in_actions(local) if variables == "actions" else [block.cartesian_part(local)]
+
+    def shown(scalar: Scalar) -> Scalar | None:
+        return zero + scalar if ring.is_term(scalar) else None
+
+    summands = defaultdict(list)
     with field.working():
         if variables == "cartesian" and terms:
-            values = np.array(list(terms.values()), dtype=object)
-            keys, values = to_cartesian(
-                space, np.array(list(terms)), values, lambda re, im: field.imaginary_unit * im + re
-            )
+            keys, values = to_cartesian(space, np.array(list(terms)), np.array(list(terms.values()), object), number)
             terms = dict(zip(map(tuple, keys.tolist()), values, strict=True))
         for exponents, value in terms.items():
-            harmonic = tuple(m * turns for m, turns in zip(space.harmonic(exponents), turning, strict=True))
-            leading = next((m for m in harmonic if m), 0)
-            if leading < 0:
-                continue
-            degree = sum(exponents[j] + exponents[space.size + j] for j in range(space.size) if polar[j])
-            value = value * scale(degree + 2 * bool(leading))
-            cos, sin = visible(value.real), visible(-value.imag) if leading else None
-            if cos is not None or sin is not None:
-                result.append((exponents, harmonic, cos, sin))
-    return sorted(result, key=lambda term: _reading_order(space, term[0], term[1]))
+            choices = [parts_of(block, tuple([exponents[c] for c in columns])) for block, _, columns in space.placed]
+            for monomial, (re, im, root_twos) in map(_joined, itertools.product(*choices)):
+                # A harmonic stands for its negative too, which doubles it.
+                if (leading := next(filter(None, monomial.harmonic), 0)) >= 0:
+                    summands[monomial].append(value * number(re, im, root_twos + 2 * bool(leading)))
+        totals = {monomial: sum(values[1:], values[0]) for monomial, values in summands.items()}
+        result = [(m, shown(x.real), shown(-x.imag) if any(m.harmonic) else None) for m, x in totals.items()]
+    return sorted(
+        (term for term in result if term[1] is not None or term[2] is not None),
+        key=lambda term: _reading_order(term[0]),
+    )
 
 
-def _reading_order(space: Space, exponents: Exponents, harmonic: Exponents) -> tuple[Any, ...]:
-    doubled = [
-        2 * b if not pair else a + b
-        for pair, a, b in zip(space.pairs, exponents, exponents[space.size :], strict=False)
-    ]
-    return sum(map(abs, harmonic)), [-m for m in harmonic], sum(doubled), [-n for n in doubled], [-n for n in exponents]
+def _reading_order(monomial: Monomial) -> tuple[int, list[int], int, list[int]]:
+    degrees, harmonic = monomial.degrees, monomial.harmonic
+    falling = [-n for n in (*degrees, *monomial.coordinates, *monomial.momenta)]
+    return sum(map(abs, harmonic)), [-m for m in harmonic], sum(degrees), falling
 
 
 def terms_of(piece: Piece) -> list[Term]:
     ring, space = piece.ring, piece.ring.space
     zero = ring.present(ring.field.number(0))
+    polar = [block.has_hyperbolic_angle for block in space.pairs]
     terms = []
-    for exponents, harmonic, cos, sin in real_terms(piece, "actions"):
-        pairs = list(zip(space.pairs, exponents, exponents[space.size :], strict=False))
-        powers = tuple(Fraction(a + b, 2) if pair else Fraction(b) for pair, a, b in pairs)
-        hyperbolic = tuple(a - b if pair == Pair.SADDLE else 0 for pair, a, b in pairs)
-        cos, sin = (zero if part is None else ring.present(part) for part in (cos, sin))
-        terms.append(Term(powers, harmonic, cos, sin, hyperbolic))
+    for monomial, *parts in real_terms(piece, "actions"):
+        pairs = list(zip(polar, monomial.doubled_powers, monomial.coordinates, monomial.momenta, strict=True))
+        powers = tuple(Fraction(doubled + (a + b) * is_polar, 2) for is_polar, doubled, a, b in pairs)
+        hyperbolic = tuple((a - b) * is_polar for is_polar, _, a, b in pairs)
+        cos, sin = (zero if part is None else ring.present(part) for part in parts)
+        terms.append(Term(powers, monomial.harmonic, cos, sin, hyperbolic))
     return terms
 
 
 def written_terms(piece: Piece, variables: str) -> list[Written]:
     space, names = piece.ring.space, piece.ring.space.names
+    padding = ("",) * space.angle_count
+    labels = list(zip(names.actions, padding + names.coordinates, padding + names.momenta, strict=True))
     result = []
-    for exponents, harmonic, cos, sin in real_terms(piece, variables):
-        monomial: list[tuple[str, Fraction | int]] = []
-        for j, pair in enumerate(space.pairs):
-            a, b, mode = exponents[j], exponents[space.size + j], j - space.angle_count
-            if pair == Pair.ANGLE:
-                monomial.append((names.actions[j], b))
-            elif pair == Pair.CENTER and variables == "actions":
-                monomial.append((names.actions[j], Fraction(a + b, 2)))
-            else:
-                shared = min(a, b) if variables == "actions" else 0
-                monomial += [
-                    (names.actions[j], shared),
-                    (names.coordinates[mode], a - shared),
-                    (names.momenta[mode], b - shared),
-                ]
-        result.append(Written(tuple((name, Fraction(n)) for name, n in monomial if n), harmonic, cos, sin))
+    for monomial, cos, sin in real_terms(piece, variables):
+        pairs = zip(labels, monomial.doubled_powers, monomial.coordinates, monomial.momenta, strict=True)
+        factors = tuple(
+            (name, Fraction(n, 2))
+            for own, doubled, a, b in pairs
+            for name, n in zip(own, (doubled, 2 * a, 2 * b), strict=True)
+            if n
+        )
+        result.append(Written(factors, monomial.harmonic, cos, sin))
     return result
 
 
-def combination(multiples: Sequence[Any], names: Sequence[str]) -> str:
+def combination(multiples: Sequence[int | Fraction], names: Sequence[str]) -> str:
     """Return Σ multiple × name as text, for whole or rational multiples."""
     sizes = ["" if abs(k) == 1 else f"({abs(k)}) " if "/" in str(k) else f"{abs(k)} " for k in multiples]
     terms = [

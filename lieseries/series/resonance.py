@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from flint import fmpz_mat
 
-from lieseries.series.space import Exponents
+from lieseries.series.blocks import Exponents
 
 
 def integer_kernel(rows: Sequence[Sequence[int]], size: int) -> list[Exponents]:

@@ -10,19 +10,26 @@ from __future__ import annotations
 import abc
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+from typing import Self, TypeAlias
 
 import numpy as np
-from flint import arb
+from flint import acb, arb
+from numpy.typing import ArrayLike
 
 from lieseries.scalars.balls import precision, upper
+from lieseries.scalars.field import Field, Scalar
 from lieseries.scalars.rounding import RADIUS_FLOOR, rounded_up
+from lieseries.series.blocks import Exponents, unit_ball_suprema
 from lieseries.series.divisors import Divisors
 from lieseries.series.resonance import Module
-from lieseries.series.space import Exponents, Pair, Space, unit_ball_suprema
+from lieseries.series.space import Space
 from lieseries.symbolic.trees import Expr
+from lieseries.system.files import Json
 
 Values = Mapping[Expr, arb]
+Marks = Callable[[np.ndarray], ArrayLike]  # marks some rows of exponents
+Shown: TypeAlias = float | arb | Expr  # a real number as users get it
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class Weights:
 
     counted_angles: tuple[int, ...] = ()  # the angles whose |k_j| add up to a term's Fourier size
     other_width: float = 0.0  # the other angles weigh a term by exp(other_width Σ |k_j|)
-    saddle_discs: bool = True  # saddles on q² + p² ≤ ρ², or else on the larger square |q|, |p| ≤ ρ
+    on_discs: bool = True  # modes on q² + p² ≤ ρ², or else on the larger set where each of their variables is within ρ
     radii: bool = True  # whether a ball counts whole, or by its midpoint
     column: int | None = None  # weighs a term by its exponent of one mode variable
 
@@ -49,12 +56,15 @@ class Weights:
 class Piece(abc.ABC):
     ring: Ring
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return _decoded, (self.ring, self.ring.encode(self))
+
     @abc.abstractmethod
     def __bool__(self) -> bool:
         """Whether there is any term."""
 
     @abc.abstractmethod
-    def terms(self) -> dict[Exponents, Any]:
+    def terms(self) -> dict[Exponents, Scalar]:
         """Return the complex coefficients, as scalars of the ring's field."""
 
     @abc.abstractmethod
@@ -62,14 +72,14 @@ class Piece(abc.ABC):
         """Return the exponents and rows (re, im, re radius, im radius) of doubles, with `values` for any symbols."""
 
     @abc.abstractmethod
-    def scaled(self, factor: Any) -> Piece:
+    def scaled(self, factor: Fraction | Scalar) -> Piece:
         """Return the piece times a Fraction or a real scalar of the field."""
 
     @abc.abstractmethod
-    def product(self, other: Any) -> Piece: ...
+    def product(self, other: Self) -> Piece: ...
 
     @abc.abstractmethod
-    def bracket(self, other: Any) -> Piece: ...
+    def bracket(self, other: Self) -> Piece: ...
 
     @abc.abstractmethod
     def action_derivative(self, index: int) -> Piece:
@@ -87,14 +97,14 @@ class Piece(abc.ABC):
         """Return the terms by their label, from 0 to `most`. `label` maps rows of exponents to integers."""
         terms = self.terms()
         labels = label(np.array(list(terms), dtype=np.int64).reshape(len(terms), 2 * self.ring.space.size))
-        groups: dict[int, dict[Exponents, Any]] = {}
+        groups: dict[int, dict[Exponents, Scalar]] = {}
         for (exponents, value), number in zip(terms.items(), labels.astype(np.int64).tolist(), strict=True):
             groups.setdefault(number, {})[exponents] = value
         return {number: self.ring.piece(group) for number, group in groups.items() if number <= most}
 
-    def select(self, keep: Callable[[np.ndarray], Any]) -> Piece:
+    def select(self, keep: Marks) -> Piece:
         """Return the terms whose rows of exponents `keep` marks."""
-        return self.split(lambda exponents: ~keep(exponents), 0).get(0) or self.ring.piece({})
+        return self.split(lambda exponents: ~np.asarray(keep(exponents)), 0).get(0) or self.ring.piece({})
 
     def majorant(self, weights: Weights) -> np.ndarray:
         """Return M: M[d, e, n] bounds the norm on the unit domain of the terms with degree d in the actions, degree e
@@ -107,9 +117,8 @@ class Piece(abc.ABC):
         parts = np.abs(rows[:, :2]) + rows[:, 2:] * (self.ring.encloses and weights.radii)
         fourier_sizes, fourier_weights = weights.fourier(exponents[:, :angles])
         masses = modulus(parts[:, 0], parts[:, 1]) * unit_ball_suprema(actions) * fourier_weights
-        for j, pair in enumerate(space.pairs):
-            if pair == Pair.SADDLE and weights.saddle_discs:
-                masses *= unit_ball_suprema(exponents[:, [j, size + j]])
+        for block, _, columns in space.placed if weights.on_discs else ():
+            masses *= block.suprema(exponents[:, columns])
         masses *= 1 if weights.column is None else exponents[:, weights.column]
         mode_degrees = exponents[:, angles:size].sum(axis=1) + exponents[:, size + angles :].sum(axis=1)
         indices = (actions.sum(axis=1), mode_degrees, fourier_sizes)
@@ -143,9 +152,13 @@ class Ring(abc.ABC):
     name: str  # the value of `coefficients`
     encloses: bool  # whether the radii of `Piece.rectangles` are proved
     bits = 53
+    # For estimates of cost, all measured and then rounded up.
+    bytes_per_term = 900.0  # at the peak, for each complex term, with the copies and buffers of a step
+    seconds_per_product = 3e-6  # of two terms
+    has_fourier_rows = False  # whether large brackets of action-angle pairs go through transforms
     actions: tuple[Expr, ...] = ()  # actions that live in the coefficients, as in averaging
 
-    def __init__(self, space: Space, field: Any) -> None:
+    def __init__(self, space: Space, field: Field) -> None:
         self.space = space
         self.field = field
 
@@ -155,32 +168,49 @@ class Ring(abc.ABC):
         return []
 
     @abc.abstractmethod
-    def piece(self, terms: Mapping[Exponents, Any]) -> Piece:
+    def piece(self, terms: Mapping[Exponents, Scalar]) -> Piece:
         """Return the piece with these scalars of the field as its complex coefficients."""
 
-    @abc.abstractmethod
-    def sum(self, pieces: Sequence[Any]) -> Piece: ...
+    def from_rectangles(self, exponents: np.ndarray, rows: np.ndarray) -> Piece:
+        """Return the sum of terms that are given as `Piece.rectangles` gives them, in a ring whose field has balls."""
+        return self.sum(
+            [
+                self.piece({tuple(key): acb(arb(re, re_radius), arb(im, im_radius))})
+                for key, (re, im, re_radius, im_radius) in zip(exponents.tolist(), rows.tolist(), strict=True)
+            ]
+        )
+
+    def adopt(self, piece: Piece) -> Piece:
+        """Return a piece of a copy of this ring, such as pickle makes, as a piece of this one."""
+        return piece if piece.ring is self else self.decode(piece.ring.encode(piece))
 
     @abc.abstractmethod
-    def present(self, scalar: Any) -> Any:
+    def sum(self, pieces: Sequence[Piece]) -> Piece: ...
+
+    @abc.abstractmethod
+    def present(self, scalar: Scalar) -> Shown:
         """Return a real scalar as users get it: a float, an arb ball or a symengine expression."""
 
     @abc.abstractmethod
-    def encode(self, piece: Any) -> Any:
+    def encode(self, piece: Piece) -> Json:
         """Return the piece as JSON values and numpy arrays."""
 
     @abc.abstractmethod
-    def decode(self, data: Any) -> Piece:
+    def decode(self, data: Json) -> Piece:
         """Return the piece that was encoded; raise ValueError where `data` is not one."""
 
-    def expression(self, scalar: Any) -> Expr:
+    def expression(self, scalar: Scalar) -> Expr:
         """Return a real scalar as a symengine number or expression; of a ball, the midpoint."""
         return self.field.expression(scalar)
 
-    def constant(self, scalar: Any) -> Piece:
+    def is_term(self, scalar: Scalar) -> bool:
+        """Return whether a coefficient is shown: an enclosure unless it is zero, and a float unless it may be."""
+        return not (self.field.is_zero(scalar) if self.encloses else self.field.may_vanish(scalar))
+
+    def constant(self, scalar: Scalar) -> Piece:
         return self.piece({self.space.unit(0, 0): scalar})
 
-    def gains_from_threads(self, pieces: Iterable[Any]) -> bool:
+    def gains_from_threads(self, pieces: Iterable[Piece]) -> bool:
         """Return whether brackets of such pieces should run side by side."""
         return False
 
@@ -193,3 +223,7 @@ class Ring(abc.ABC):
             raise ValueError("the exponents have the wrong shape")
         if (exponents[:, space.angle_count :] < 0).any() or (np.abs(exponents.astype(np.int64)) > 4000).any():
             raise ValueError("an exponent is out of range")
+
+
+def _decoded(ring: Ring, data: Json) -> Piece:
+    return ring.decode(data)

@@ -1,34 +1,39 @@
 """The variables of a series, and how its exponents are laid out.
 
-A space has n canonical pairs, action-angle pairs first. A term has 2n exponents (a, b), and stands for the product of
-
-    ANGLE    e^{i a φ} J^b
-    CENTER   z^a z̄^b      with z = p + i q = √(2I) e^{iθ}
-    SADDLE   q^a p^b      with I = q p
-
-over the pairs. For each kind, the bracket of two terms is FACTOR (a b′ − b a′) times their product, lowered by one in b
-and, unless the pair is an ANGLE, in a.
+A space has n canonical pairs, action-angle pairs first. A term has 2n exponents: each pair's a, then each pair's b.
+The pairs' blocks say what they stand for.
 """
 
 from __future__ import annotations
 
-import enum
 import functools
+import itertools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-Exponents = tuple[int, ...]
+from lieseries.series.blocks import Block, Exponents
+
+Array = np.ndarray
 
 
-class Pair(enum.IntEnum):
-    ANGLE = 0
-    CENTER = 1
-    SADDLE = 2
+class Placed(NamedTuple):
+    """A block with its pairs and its columns of exponents."""
+
+    block: Block
+    pairs: range
+    columns: list[int]
 
 
-BRACKET_FACTOR = {Pair.ANGLE: 1j, Pair.CENTER: 2j, Pair.SADDLE: 1 + 0j}
+class Layout(NamedTuple):
+    """The bracket and the conjugation of a space, as kernels take them."""
+
+    angles: int  # so many pairs come first whose a is a harmonic, which conjugation negates and brackets do not lower
+    factors: Array  # the size of each pair's factor
+    imaginary: Array  # whether that factor is i times its size
+    conjugation: Array  # the column from which each exponent of a term's conjugate comes
 
 
 @dataclass(frozen=True)
@@ -43,25 +48,53 @@ class Names:
 
 @dataclass(frozen=True)
 class Space:
-    pairs: tuple[Pair, ...]
+    blocks: tuple[Block, ...]
     names: Names
     product_shift: int = 0  # a product of terms of orders s and t has order s + t + product_shift
 
-    @property
+    @functools.cached_property
+    def pairs(self) -> tuple[Block, ...]:
+        """The block of each pair."""
+        return tuple(block for block in self.blocks for _ in range(block.size))
+
+    @functools.cached_property
     def size(self) -> int:
         return len(self.pairs)
 
     @functools.cached_property
     def angle_count(self) -> int:
-        return self.pairs.count(Pair.ANGLE)
+        return sum(not block.is_mode for block in self.blocks)
 
     @functools.cached_property
-    def kinds(self) -> np.ndarray:
-        return np.array(self.pairs, dtype=np.int64)
+    def placed(self) -> list[Placed]:
+        starts = [0, *itertools.accumulate(block.size for block in self.blocks)]
+        spans = itertools.starmap(range, itertools.pairwise(starts))
+        return [
+            Placed(block, span, [*span, *(self.size + j for j in span)])
+            for block, span in zip(self.blocks, spans, strict=True)
+        ]
 
     @functools.cached_property
-    def _is_mode(self) -> np.ndarray:
-        return np.asarray(self.kinds != Pair.ANGLE)
+    def turns(self) -> Array:
+        """For each action, whether its flow is a rotation, so that its rate in a divisor is imaginary."""
+        return np.array([turns for block in self.blocks for turns in block.turns], dtype=bool)
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        conjugation = np.zeros(2 * self.size, np.int64)
+        for block, _, columns in self.placed:
+            conjugation[columns] = [columns[source] for source in block.conjugation]
+        factors = np.array([block.factor for block in self.pairs], dtype=complex)
+        return Layout(self.angle_count, factors.real + factors.imag, factors.imag != 0, conjugation)
+
+    @functools.cached_property
+    def _harmonic_rows(self) -> list[list[tuple[int, int]]]:
+        """For each entry of a harmonic, the columns that make it, with their multiples."""
+        return [
+            [(column, multiple) for column, multiple in zip(columns, row, strict=True) if multiple]
+            for block, _, columns in self.placed
+            for row in block.harmonic_rows
+        ]
 
     @property
     def point_names(self) -> tuple[str, ...]:
@@ -72,32 +105,29 @@ class Space:
     def unit(self, column: int, exponent: int = 1) -> Exponents:
         return tuple(exponent if index == column else 0 for index in range(2 * self.size))
 
+    def embed(self, columns: list[int], local: Exponents) -> Exponents:
+        """Return the exponents of a monomial of one block."""
+        exponents = [0] * (2 * self.size)
+        for column, exponent in zip(columns, local, strict=True):
+            exponents[column] = exponent
+        return tuple(exponents)
+
     def harmonic(self, exponents: Exponents) -> Exponents:
         """Return the m with {term, I_j} ∝ m_j term: the harmonic of the angles and of the modes."""
-        return tuple(exponents[j] - (exponents[self.size + j] if pair else 0) for j, pair in enumerate(self.pairs))
+        harmonic = []
+        for row in self._harmonic_rows:
+            total = 0
+            for column, multiple in row:
+                total += multiple * exponents[column]
+            harmonic.append(total)
+        return tuple(harmonic)
 
-    def harmonics(self, exponents: np.ndarray) -> np.ndarray:
-        return exponents[:, : self.size] - exponents[:, self.size :] * self._is_mode
-
-
-def unit_ball_suprema(powers: np.ndarray) -> np.ndarray:
-    """Return Π (a_j / |a|)^(a_j / 2), the supremum of each monomial on the real unit ball.
-
-    Each value is within 16 roundings for up to six variables: the table below is correctly rounded.
-    """
-    degrees = powers.sum(axis=1)
-    mantissas, exponents = _self_powers(1 << int(degrees.max(initial=1)).bit_length())
-    scale = exponents[powers].sum(axis=1) - exponents[degrees]
-    return np.sqrt(mantissas[powers].prod(axis=1) / mantissas[degrees] * 2.0 ** (scale % 2)) * 2.0 ** (scale // 2)
-
-
-@functools.cache
-def _self_powers(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return a^a for a < count as mantissa and binary exponent."""
-    powers = [a**a for a in range(count)]
-    return np.array([power / (1 << power.bit_length()) for power in powers]), np.array(
-        [power.bit_length() for power in powers]
-    )
+    def harmonics(self, exponents: Array) -> Array:
+        harmonics = np.zeros((len(exponents), self.size), exponents.dtype)
+        for j, row in enumerate(self._harmonic_rows):
+            for column, multiple in row:
+                harmonics[:, j] += multiple * exponents[:, column]
+        return harmonics
 
 
 def harmonic_count(dimension: int, radius: int) -> int:

@@ -40,7 +40,9 @@ class RealTerms:
         exponents, rows = piece.rectangles(values)
         angles, size = space.angle_count, space.size
         half = orientation(exponents[:, :angles].T) >= 0
-        exponents, complex_values = to_cartesian(space, exponents[half], rows[half, 0] + 1j * rows[half, 1], complex)
+        exponents, complex_values = to_cartesian(
+            space, exponents[half], rows[half, 0] + 1j * rows[half, 1], lambda re, im, n: complex(re, im) * 2 ** (n / 2)
+        )
         turning = exponents[:, :angles].any(axis=1)
         parts = np.column_stack([complex_values.real * (1 + turning), -2 * complex_values.imag * turning])
         term, sines = np.nonzero(parts)

@@ -8,25 +8,34 @@ rest on that.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
 from llvmlite import binding, ir
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.datamodel.manager import DataModelManager
+from numba.core.dispatcher import Dispatcher
+from numba.core.typing import Context as TypingContext
+from numba.core.typing.templates import Signature
 from numba.extending import intrinsic, models, overload, register_model
 
 from lieseries.system.kernel_cache import KernelCache
 
+Simd = Any  # a vector inside a kernel: it exists only for numba, as `Vector`
+Values = Sequence[ir.Value]
+Lowering = tuple[Signature, Callable[..., ir.Value]]  # an intrinsic's signature, and what emits it
 
-def kernel(function: Callable[..., Any]) -> Any:
+
+def kernel(function: Callable[..., object]) -> Dispatcher:
     """Compile `function` on first use, without the GIL, and cache it on disk if any folder is writable."""
     dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
     dispatcher._cache = KernelCache(function.__module__, function.__name__)
     return dispatcher
 
 
-def inlined(function: Callable[..., Any]) -> Any:
+def inlined(function: Callable[..., object]) -> Dispatcher:
     """Compile a helper that only kernels call."""
     return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
 
@@ -45,32 +54,34 @@ class Vector(types.Type):
         super().__init__(name=f"Vector({lanes})")
 
 
-def _llvm_vector(lanes: int) -> Any:
+def _llvm_vector(lanes: int) -> ir.VectorType:
     return ir.VectorType(ir.DoubleType(), lanes)
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
+    def __init__(self, manager: DataModelManager, vector: Vector) -> None:
         super().__init__(manager, vector, _llvm_vector(vector.lanes))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, lanes: int) -> Any:
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, array_type: types.Type, array: ir.Value, index: ir.Value, lanes: int
+) -> ir.Value:
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), _llvm_vector(lanes).as_pointer())
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+def _shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, order: list[int]) -> ir.Value:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order))
 
 
-def broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
+def broadcast(builder: ir.IRBuilder, scalar: ir.Value, lanes: int) -> ir.Value:
     """Emit the vector with `scalar` in every lane."""
     empty = ir.Constant(_llvm_vector(lanes), None)
     return _shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), empty, [0] * lanes)
 
 
-def call_intrinsic(builder: Any, name: str, *arguments: Any) -> Any:
+def call_intrinsic(builder: ir.IRBuilder, name: str, *arguments: ir.Value) -> ir.Value:
     """Emit the LLVM intrinsic `name` on vectors of one type."""
     vector = arguments[0].type
     signature = ir.FunctionType(vector, [vector] * len(arguments))
@@ -78,25 +89,25 @@ def call_intrinsic(builder: Any, name: str, *arguments: Any) -> Any:
     return builder.call(function, arguments)
 
 
-def vectors_of(lanes: int) -> tuple[Any, Any]:
+def vectors_of(lanes: int) -> tuple[Dispatcher, Dispatcher]:
     """Return (load, splat): load(array, i) reads `lanes` doubles from flat index i, and splat(x) repeats x."""
 
     @intrinsic
-    def load(typing_context: Any, array: Any, index: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def load(typing_context: TypingContext, array: types.Type, index: types.Type) -> Lowering:
+        def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
             return builder.load(_address(context, builder, array, arguments[0], arguments[1], lanes), align=8)
 
         return Vector(lanes)(array, types.intp), emit
 
     @intrinsic
-    def splat(typing_context: Any, scalar: Any) -> Any:
+    def splat(typing_context: TypingContext, scalar: types.Type) -> Lowering:
         return Vector(lanes)(types.float64), lambda _, builder, __, values: broadcast(builder, values[0], lanes)
 
     return load, splat
 
 
-def _store(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _store(typing_context: TypingContext, array: types.Type, index: types.Type, vector: types.Type) -> Lowering:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         address = _address(context, builder, array, arguments[0], arguments[1], vector.lanes)
         builder.store(arguments[2], address, align=8)
         return context.get_dummy_value()
@@ -104,17 +115,19 @@ def _store(typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, types.intp, vector), emit
 
 
-def _fma(typing_context: Any, factor: Any, other: Any, addend: Any) -> Any:
+def _fma(typing_context: TypingContext, factor: types.Type, other: types.Type, addend: types.Type) -> Lowering:
     return factor(factor, other, addend), lambda _, builder, __, values: call_intrinsic(builder, "fmuladd", *values)
 
 
-def _reverse(typing_context: Any, vector: Any) -> Any:
+def _reverse(typing_context: TypingContext, vector: types.Type) -> Lowering:
     order = list(reversed(range(vector.lanes)))
     return vector(vector), lambda _, builder, __, values: _shuffle(builder, values[0], values[0], order)
 
 
-def _pack4(typing_context: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _pack4(
+    typing_context: TypingContext, first: types.Type, second: types.Type, third: types.Type, fourth: types.Type
+) -> Lowering:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         vector = ir.Constant(_llvm_vector(4), None)
         for lane, value in enumerate(arguments):
             vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
@@ -123,8 +136,8 @@ def _pack4(typing_context: Any, first: Any, second: Any, third: Any, fourth: Any
     return Vector(4)(*[types.float64] * 4), emit
 
 
-def _transpose8(typing_context: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _transpose8(typing_context: TypingContext, array: types.Type, index: types.Type) -> Lowering:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         starts = [builder.add(arguments[1], arguments[1].type(16 * row)) for row in range(8)]
         addresses = [_address(context, builder, array, arguments[0], start, 8) for start in starts]
         rows = [builder.load(address, align=8) for address in addresses]
@@ -142,8 +155,15 @@ def _transpose8(typing_context: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.intp), emit
 
 
-def _call_address(typing_context: Any, address: Any, source: Any, target: Any, first: Any, second: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _call_address(
+    typing_context: TypingContext,
+    address: types.Type,
+    source: types.Type,
+    target: types.Type,
+    first: types.Type,
+    second: types.Type,
+) -> Lowering:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         pointers = [context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (1, 2)]
         values = [*pointers, *arguments[3:]]
         function_type = ir.FunctionType(ir.VoidType(), [value.type for value in values])
@@ -153,17 +173,17 @@ def _call_address(typing_context: Any, address: Any, source: Any, target: Any, f
     return types.void(types.intp, source, target, types.intp, types.intp), emit
 
 
-store: Any = intrinsic(_store)  # store(array, i, vector) writes from flat index i
-fma: Any = intrinsic(_fma)  # fma(a, b, c) = a b + c
-reverse: Any = intrinsic(_reverse)
-pack4: Any = intrinsic(_pack4)
-transpose8: Any = intrinsic(_transpose8)  # in place, on eight rows of eight doubles that start 16 apart
-call_address: Any = intrinsic(_call_address)  # calls void f(double*, double*, long, long)
+store = intrinsic(_store)  # store(array, i, vector) writes from flat index i
+fma = intrinsic(_fma)  # fma(a, b, c) = a b + c
+reverse = intrinsic(_reverse)
+pack4 = intrinsic(_pack4)
+transpose8 = intrinsic(_transpose8)  # in place, on eight rows of eight doubles that start 16 apart
+call_address = intrinsic(_call_address)  # calls void f(double*, double*, long, long)
 
 
-def _define_operator(python_operator: Any, instruction: str) -> None:
+def _define_operator(python_operator: Callable[..., object], instruction: str) -> None:
     @intrinsic
-    def apply(typing_context: Any, left: Any, right: Any) -> Any:
+    def apply(typing_context: TypingContext, left: types.Type, right: types.Type) -> Lowering:
         return left(left, right), lambda _, builder, __, values: getattr(builder, instruction)(*values)
 
     def operate(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures

@@ -18,6 +18,7 @@ import numpy as np
 from lieseries.system.errors import InputError, LimitError, shorten
 
 PathLike = str | os.PathLike[str]
+Json = Any  # what the json module reads and writes; in an archive, with numpy arrays among its leaves
 FORMAT_VERSION = 1
 _HEADER = "header.json"
 # What a malformed archive, or content of the wrong shape, makes its reader raise.
@@ -58,7 +59,7 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
         partial.unlink(missing_ok=True)
 
 
-def write_archive(path: PathLike, kind: str, content: Mapping[str, Any]) -> None:
+def write_archive(path: PathLike, kind: str, content: Mapping[str, Json]) -> None:
     """Write JSON-like `content`, whose leaves may be numpy arrays, as a zip file that numpy.load also opens."""
     arrays: dict[str, np.ndarray] = {}
     keys = {id(value): key for key, value in content.items()}
@@ -77,7 +78,7 @@ def write_archive(path: PathLike, kind: str, content: Mapping[str, Any]) -> None
 
 
 @contextlib.contextmanager
-def read_archive(path: PathLike, *kinds: str) -> Iterator[dict[str, Any]]:
+def read_archive(path: PathLike, *kinds: str) -> Iterator[dict[str, Json]]:
     """Yield the content of an archive of one of `kinds`. Errors that its decoding raises are reported as damage."""
     if not Path(path).is_file():
         raise InputError(f"cannot read {path}: there is no such file.")
@@ -90,7 +91,7 @@ def read_archive(path: PathLike, *kinds: str) -> Iterator[dict[str, Any]]:
             if sum(member.file_size for member in unread.values()) > os.path.getsize(path):
                 raise ValueError("it is shorter than its members")
 
-            def resolve(entry: dict[str, Any]) -> Any:
+            def resolve(entry: dict[str, Json]) -> Json:
                 return _read_array(archive, unread.pop(entry["$array"])) if set(entry) == {"$array"} else entry
 
             content = json.loads(archive.read(_HEADER), object_hook=resolve)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, ClassVar
+from typing import ClassVar, Self
 
-from lieseries.system.files import PathLike, write_archive
+from lieseries.system.files import Json, PathLike, write_archive
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -17,5 +17,5 @@ class Record:
         write_archive(path, self.kind, {field.name: getattr(self, field.name) for field in dataclasses.fields(self)})
 
     @classmethod
-    def from_content(cls, content: dict[str, Any]) -> Any:
+    def from_content(cls, content: dict[str, Json]) -> Self:
         return cls(**{field.name: content[field.name] for field in dataclasses.fields(cls)})

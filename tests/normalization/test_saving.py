@@ -50,7 +50,9 @@ def test_a_saved_normal_form_loads_whole(name, tmp_path):
     assert os.listdir(tmp_path) == ["result"]
 
 
-@pytest.mark.parametrize("path", sorted((Path(__file__).parents[1] / "saved").glob("*.zip")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).parents[1] / "saved").glob("*.zip")), ids=lambda path: path.name
+)
 def test_files_of_every_released_format_still_open(path):
     """These files are never rewritten. Each has the JSON that its writer printed beside it."""
     loaded, printed = ls.load(path), json.loads(path.with_suffix(".json").read_text())

@@ -9,6 +9,7 @@ from flint import acb, arb
 
 from lieseries.scalars.balls import BallField, precision
 from lieseries.scalars.exact import ExactField
+from lieseries.series.blocks import ANGLE, CENTER, SADDLE
 from lieseries.series.divisors import Divisors
 from lieseries.series.doubles import convolution
 from lieseries.series.doubles.dense import DensePiece
@@ -17,9 +18,9 @@ from lieseries.series.exact import ExactRing
 from lieseries.series.plain import PlainRing
 from lieseries.series.resonance import Module
 from lieseries.series.ring import Weights
-from lieseries.series.space import Names, Pair, Space
+from lieseries.series.space import Names, Space
 
-A, C, S = Pair.ANGLE, Pair.CENTER, Pair.SADDLE
+A, C, S = ANGLE, CENTER, SADDLE
 SPACES = [(A,), (A, A), (A, A, A), (C, C), (S, C), (A, C), (A, A, S, C), (A,) * 6, (C,) * 6]
 RINGS = ["plain", "exact", "float", "ball"]
 
@@ -149,7 +150,9 @@ def test_large_transforms_in_stages_and_threads_match_the_direct_product(save_me
 def test_wide_balls_hold_the_brackets_of_their_points(dense):
     ring, plain = make_ring("ball", (A, A)), make_ring("plain", (A, A))
     f, g = (random_piece(ring, seed, 5, spread=0.1) for seed in (1, 2))
-    result = (DensePiece.from_sparse(f).transform_bracket(DensePiece.from_sparse(g)) if dense else f.bracket(g)).terms()
+    result = DensePiece.from_sparse(f).transform_bracket(DensePiece.from_sparse(g)) if dense else f.bracket(g)
+    assert isinstance(result, DensePiece) == dense
+    result = result.terms()
     for factor in (0.9001, 1.0999):
         corners = [
             {key: acb(x.real.mid() * factor, x.imag.mid()) for key, x in piece.terms().items()} for piece in (f, g)
@@ -158,13 +161,17 @@ def test_wide_balls_hold_the_brackets_of_their_points(dense):
             assert result.get(key, acb(0)).overlaps(value)
 
 
-@pytest.mark.parametrize("pairs", [(A, A, A), (C, C, C), (A, S, C)], ids=str)
-@pytest.mark.parametrize("name", [*RINGS, "dense float", "dense ball"])
+@pytest.mark.parametrize(
+    ("name", "pairs"),
+    [(name, pairs) for name in RINGS for pairs in [(A, A, A), (C, C, C), (A, S, C)]]
+    + [(name, (A,) * size) for name in ("dense float", "dense ball") for size in (3, 4, 5)],
+    ids=str,
+)
 def test_the_homological_equation(name, pairs):
     ring = make_ring(name.split()[-1], pairs)
-    field, size = ring.field, 3
-    frequencies = [field.number(x) for x in (se.Integer(1), se.sqrt(2), se.Integer(-2))]
-    divisors = Divisors(ring.space, field, frequencies, Module.spanned_by([(2, 0, 1)], size))
+    field, size = ring.field, len(pairs)
+    frequencies = [field.number(x) for x in (se.Integer(1), se.sqrt(2), se.Integer(-2), se.sqrt(3), se.pi)[:size]]
+    divisors = Divisors(ring.space, field, frequencies, Module.spanned_by([(2, 0, 1, 0, 0)[:size]], size))
     actions = [
         tuple(int(c == size + j or (c == j and pair != A)) for c in range(2 * size)) for j, pair in enumerate(pairs)
     ]
@@ -173,9 +180,11 @@ def test_the_homological_equation(name, pairs):
             {key: omega / (2 if pair == C else 1) for key, omega, pair in zip(actions, frequencies, pairs, strict=True)}
         )
     f = random_piece(ring, 7, 80)
-    if name.startswith("dense") and ring.angles:
-        f = DensePiece.from_sparse(f)
+    if name.startswith("dense"):
+        resonant_terms = {(2 * sign, 0, sign) + (0,) * (2 * size - 3): field.number(1) for sign in (1, -1)}
+        f = DensePiece.from_sparse(ring.sum([f, ring.piece(resonant_terms)]))
     chi, resonant = f.solve(divisors)
+    assert isinstance(chi, DensePiece) == name.startswith("dense")
     assert resonant
     assert all(ring.space.harmonic(key) in divisors.module for key in resonant.terms())
     assert not any(ring.space.harmonic(key) in divisors.module for key in chi.terms())
@@ -195,7 +204,7 @@ def test_the_norm_of_known_terms():
     ring = make_ring("float", (A, A, S))
     one = ring.field.number(1)
     piece = ring.piece({(1, 0, 0, 1, 2, 0): one * 3, (-1, 0, 0, 1, 2, 0): one * 3, (0, 0, 1, 0, 0, 1): one})
-    assert piece.norm(0.5) == pytest.approx(6 * (4 / 27) ** 0.5 * 0.5**3 + 0.5**2 / 2)
+    assert piece.norm(0.5) == pytest.approx(6 * (4 / 27) ** 0.5 * 0.5**3 + 0.5**2 / 2, rel=1e-12)
 
 
 @pytest.mark.parametrize("name", ["float", "ball"])
@@ -204,7 +213,7 @@ def test_both_layouts_have_one_majorant(name):
     weights = Weights((0, 2), 0.3)
     table = piece.majorant(weights)
     dense = DensePiece.from_sparse(piece).majorant(weights)
-    assert dense[:, :, : table.shape[2]] == pytest.approx(table, rel=1e-12)
+    assert dense[:, :, : table.shape[2]] == pytest.approx(table, rel=1e-12, abs=1e-140)
     assert not dense[:, :, table.shape[2] :].any()
 
 

@@ -16,9 +16,8 @@ from flint import arb
 from lieseries.expansion.fourier.sampling import proved_decay, sampled_coefficients
 from lieseries.scalars.balls import double_rows, precision, upper
 from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
-from lieseries.series.doubles.ring import DoubleRing
 from lieseries.series.harmonics import half_ball, half_count, orientation
-from lieseries.series.ring import Piece
+from lieseries.series.ring import Piece, Ring
 from lieseries.symbolic.angles import is_trigonometric_polynomial
 from lieseries.symbolic.trees import Expr, Substitution, factors_of, summands
 from lieseries.system.compiled import kernel
@@ -87,7 +86,7 @@ def _neighbours(dimension: int, reach: int, shifts: Array) -> Array:
 
 
 def chebyshev_piece(
-    ring: DoubleRing, atom: Expr, angles: Sequence[Expr], radius: int, polynomial: Callable[[Expr], Piece]
+    ring: Ring, atom: Expr, angles: Sequence[Expr], radius: int, polynomial: Callable[[Expr], Piece]
 ) -> Piece | None:
     """Return the harmonics of `atom` with |k| ≤ radius, or None where this method does not apply."""
     if (composition := _as_composition(atom, angles)) is None:
@@ -144,4 +143,4 @@ def chebyshev_piece(
         result[:, 2:] = 256 * UNIT_ROUNDOFF * np.abs(total)[:, None]
     harmonics = np.zeros((len(total), exponents.shape[1]), np.int16)
     harmonics[:, columns] = ball.columns[:, : len(total)].T
-    return ring.merged(np.vstack([harmonics, -harmonics[1:]]), np.vstack([result, result[1:] * [1, -1, 1, 1]]))
+    return ring.from_rectangles(np.vstack([harmonics, -harmonics[1:]]), np.vstack([result, result[1:] * [1, -1, 1, 1]]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from flint import acb, arb, fmpq
@@ -14,9 +14,10 @@ from lieseries.scalars.balls import BallEvaluator, precision, upper
 from lieseries.series.harmonics import half_ball, half_count, lattice
 from lieseries.series.ring import Piece, Ring
 from lieseries.symbolic.angles import is_trigonometric_polynomial, is_wave, split_phase
-from lieseries.symbolic.trees import Evaluator, Expr, Substitution, subexpressions
+from lieseries.symbolic.trees import Expr, Substitution, subexpressions
 from lieseries.system.errors import InputError, LimitError, shorten
 
+Balls: TypeAlias = np.ndarray | arb
 MAX_SAMPLES = 20_000_000
 _GUARD_BITS = 12
 
@@ -48,16 +49,16 @@ def proved_decay(
 class _GridEvaluator(BallEvaluator):
     """Evaluates on numpy arrays of balls."""
 
-    def add(self, terms: list[Any]) -> Any:
+    def add(self, terms: list[Balls]) -> Balls:
         return super().add([np.asarray(term, dtype=object) for term in terms])
 
-    def multiply(self, factors: list[Any]) -> Any:
+    def multiply(self, factors: list[Balls]) -> Balls:
         return super().multiply([np.asarray(factor, dtype=object) for factor in factors])
 
-    def power(self, base: Any, exponent: Expr) -> Any:
+    def power(self, base: Balls, exponent: Expr) -> Balls:
         return np.frompyfunc(lambda ball: BallEvaluator.power(self, ball, exponent), 1, 1)(base)
 
-    def function(self, name: str, argument: Any) -> Any:
+    def function(self, name: str, argument: Balls) -> Balls:
         return np.frompyfunc(lambda ball: BallEvaluator.function(self, name, ball), 1, 1)(argument)
 
 
@@ -85,10 +86,10 @@ def sampled_coefficients(
     count, steps = 2 * half_size, np.arange(2 * half_size)
     with precision(bits + _GUARD_BITS + lost_bits + 20):
         turns = np.array([arb(fmpq(2 * step, count)) * arb.pi() for step in range(count)], dtype=object)
-        evaluator: Evaluator = _GridEvaluator(
+        evaluator = _GridEvaluator(
             {**values, **{angle: turns[steps * n % count] for angle, n in zip(angles, z, strict=True)}}
         )
-        tables: dict[str, Any] = {}
+        tables: dict[str, Balls] = {}
         for node in subexpressions(function):
             if (
                 is_wave(node)

@@ -34,12 +34,12 @@ def _critical_arguments(expr: Expr) -> list[tuple[Expr, Expr, bool]]:
     return found
 
 
-def strip_width(expr: Expr, angles: Sequence[Expr], center: Evaluator, balls: Mapping[Expr, arb]) -> float:
+def strip_width(expr: Expr, angles: Sequence[Expr], center: Evaluator[Expr], balls: Mapping[Expr, arb]) -> float:
     """Return the σ such that `expr` is analytic for |Im φ_j| < σ at the centre.
 
     It is located numerically, not proved.
     """
-    width, values = math.inf, {symbol: float(ball.mid()) for symbol, ball in balls.items()}
+    width, values = math.inf, {symbol: np.asarray(float(ball.mid())) for symbol, ball in balls.items()}
     for node, argument, positive in reversed(_critical_arguments(expr)):
         if argument.free_symbols.isdisjoint(angles):
             continue
@@ -57,7 +57,7 @@ def strip_width(expr: Expr, angles: Sequence[Expr], center: Evaluator, balls: Ma
     return width
 
 
-def _nearest_zero(expr: Expr, angles: Sequence[Expr], values: Mapping[Expr, float], positive: bool) -> float:
+def _nearest_zero(expr: Expr, angles: Sequence[Expr], values: Mapping[Expr, np.ndarray], positive: bool) -> float:
     """Return the least |Im t| with expr(x + t s) = 0, for real x and signs s: zeros touch a strip at corners."""
 
     def evaluate(points: np.ndarray) -> np.ndarray:
@@ -109,7 +109,7 @@ def _off_the_cut(value: acb) -> bool:
     return bool(value.real > 0 or not value.imag.contains(0))
 
 
-class DiscEvaluator(Evaluator):
+class DiscEvaluator(Evaluator[Disc]):
     """Bounds the norm of a function in any submultiplicative norm of power series; nan unless it is analytic."""
 
     def rational(self, number: Expr) -> Disc:

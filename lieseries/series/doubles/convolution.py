@@ -5,9 +5,8 @@ from __future__ import annotations
 import functools
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -72,6 +71,9 @@ class Workspace:
 
     def __init__(self) -> None:
         self.buffers: dict[tuple[str, int], Array] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Workspace, ()
 
     def get(self, name: str, *shape: int) -> Array:
         count = math.prod(shape)
@@ -219,7 +221,9 @@ def _bank_sizes(bank: Bank, columns: Array) -> Array:
     return sizes.ravel()
 
 
-def _transform(function: Any, jobs: list[tuple[Any, ...]], grid: Array, workspace: Workspace) -> None:
+def _transform(
+    function: Callable[..., None], jobs: Sequence[tuple[object, ...]], grid: Array, workspace: Workspace
+) -> None:
     scratch = workspace.get("scratch", thread_count(), 4 * len(grid) * TILE + 32)
 
     def task(share: int, shares: int) -> None:

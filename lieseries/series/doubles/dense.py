@@ -7,25 +7,28 @@ key holds the monomial, and the sine in the lowest bit. Monomials and parities t
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import cast
 
 import numpy as np
+from flint import acb
 
+from lieseries.scalars.field import Field
 from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
+from lieseries.series.blocks import unit_ball_suprema
 from lieseries.series.divisors import Divisors
-from lieseries.series.doubles.convolution import Bank, Products, convolve
-from lieseries.series.doubles.sparse import DoublePiece, SparsePiece
+from lieseries.series.doubles.convolution import Bank, Products, Workspace, convolve
+from lieseries.series.doubles.sparse import DoublePiece, SparsePiece, SparseRing
 from lieseries.series.harmonics import HalfBall, half_ball, orientation
 from lieseries.series.resonance import Module
 from lieseries.series.ring import Weights
-from lieseries.series.space import unit_ball_suprema
+from lieseries.series.space import Space
 from lieseries.system.compiled import kernel
 from lieseries.system.machine import in_parallel
 
-if TYPE_CHECKING:
-    from lieseries.series.doubles.ring import DoubleRing
-
 Array = np.ndarray
+Operand = tuple[Array, Array, Array, Array]
 POWER_BITS = 10
 _TRANSFORM_NOISE = 4 * UNIT_ROUNDOFF  # of a row's size; about ten times the largest error seen against direct products
 _PARALLEL_VALUES = 100_000
@@ -36,7 +39,7 @@ def _key_units(actions: int) -> Array:
 
 
 @kernel
-def _add_rows(first: Any, second: Any, total: Any, enclose: bool, share: int, shares: int) -> None:
+def _add_rows(first: Operand, second: Operand, total: Operand, enclose: bool, share: int, shares: int) -> None:
     """Each operand is (values, errors, the start of each row of the total, its length)."""
     (x, x_errors, x_starts, x_lengths), (y, y_errors, y_starts, y_lengths), (z, z_errors, z_starts, z_lengths) = (
         first,
@@ -99,14 +102,31 @@ def _masses(
             masses[group, sizes[h]] += a * weights[h]
 
 
-def _product_radii(values: Array, radii: Array, factor: Any, factor_radius: Any) -> Array:
+def _product_radii(values: Array, radii: Array, factor: Array | float, factor_radius: Array | float) -> Array:
     size = np.abs(factor)
     errors = radii * (size + factor_radius) + np.abs(values) * (factor_radius + 2 * UNIT_ROUNDOFF * size)
     return np.asarray(rounded_up(errors, 8) + RADIUS_FLOOR * ((values != 0) | (radii != 0)))
 
 
+class RowRing(SparseRing):
+    """What dense pieces need from their ring."""
+
+    def __init__(self, space: Space, field: Field, encloses: bool, angles: Sequence[int] = ()) -> None:
+        """`angles` are those that the Hamiltonian holds; dense pieces have harmonics of these alone."""
+        super().__init__(space, field, encloses)
+        self.angles = list(angles) if space.angle_count == space.size else []
+        self.workspace = Workspace()
+        if space.angle_count == space.size:
+            self.has_fourier_rows, self.bytes_per_term = True, 40.0 if encloses else 14.0
+
+    def release(self) -> None:
+        self.workspace.buffers.clear()
+
+
 class DensePiece(DoublePiece):
-    def __init__(self, ring: DoubleRing, keys: Array, starts: Array, values: Array, errors: Array) -> None:
+    ring: RowRing
+
+    def __init__(self, ring: RowRing, keys: Array, starts: Array, values: Array, errors: Array) -> None:
         """`errors` has a proved radius for each value in a ring that encloses, and else a noise level for each row."""
         self.ring = ring
         self.keys, self.starts, self.values, self.errors = keys, starts, values, errors
@@ -135,7 +155,7 @@ class DensePiece(DoublePiece):
 
     @classmethod
     def from_sparse(cls, piece: SparsePiece) -> DensePiece:
-        ring = piece.ring
+        ring = cast(RowRing, piece.ring)
         columns = piece.exponents[:, ring.angles].T
         signs = orientation(columns)
         half = signs >= 0
@@ -171,7 +191,7 @@ class DensePiece(DoublePiece):
         rows[term, 2 + sine] = 0.5 * self.errors[positions if self.ring.encloses else row]
         mirrored = exponents.copy()
         mirrored[:, : self.ring.space.size] *= -1
-        return self.ring.merged(np.vstack([exponents, mirrored]), np.vstack([rows, rows * [1, -1, 1, 1]]))
+        return self.ring.from_rectangles(np.vstack([exponents, mirrored]), np.vstack([rows, rows * [1, -1, 1, 1]]))
 
     def plus(self, other: DensePiece | None = None) -> DensePiece:
         """Return the sum, with its rows in order and without its noise."""
@@ -197,8 +217,8 @@ class DensePiece(DoublePiece):
         )
         return DensePiece(self.ring, keys, starts, values, errors)
 
-    def scaled(self, factor: Any) -> DensePiece:
-        middle, _, radius, _ = self._rectangle(factor)[0]
+    def scaled(self, factor: Fraction | acb) -> DensePiece:
+        middle, _, radius, _ = self.rectangle_of(factor)[0]
         errors = (
             _product_radii(self.values, self.errors, middle, radius)
             if self.ring.encloses

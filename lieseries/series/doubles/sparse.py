@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from flint import acb, arb
 
 from lieseries.scalars.balls import BallField, double_rows
+from lieseries.scalars.field import Field
+from lieseries.series.blocks import Exponents
 from lieseries.series.divisors import Divisors
 from lieseries.series.doubles import sparse_kernels
-from lieseries.series.ring import Piece, Values
-from lieseries.series.space import Exponents
-
-if TYPE_CHECKING:
-    from lieseries.series.doubles.ring import DoubleRing
+from lieseries.series.ring import Marks, Piece, Ring, Values
+from lieseries.series.space import Space
+from lieseries.system.files import Json
 
 
 @functools.lru_cache(maxsize=1024)
@@ -28,7 +27,7 @@ def _fraction_rectangle(numerator: int, denominator: int) -> np.ndarray:
 class DoublePiece(Piece):
     """What the two layouts of doubles share. The ring chooses the layout for each bracket."""
 
-    ring: DoubleRing
+    ring: SparseRing
 
     def as_sparse(self) -> SparsePiece:
         raise NotImplementedError
@@ -50,9 +49,9 @@ class DoublePiece(Piece):
     def bracket(self, other: DoublePiece) -> DoublePiece:
         return self.ring.bracket(self, other)
 
-    def select(self, keep: Callable[[np.ndarray], np.ndarray]) -> SparsePiece:
+    def select(self, keep: Marks) -> SparsePiece:
         exponents, rows = self.rectangles()
-        marks = keep(exponents)
+        marks = np.asarray(keep(exponents))
         return SparsePiece(self.ring, exponents[marks], rows[marks])
 
     def split(self, label: Callable[[np.ndarray], np.ndarray], most: int) -> dict[int, Piece]:
@@ -74,7 +73,7 @@ class DoublePiece(Piece):
         present.exponents[:, column] -= 1
         return present.times_rectangles(factors)
 
-    def _rectangle(self, factor: Any) -> np.ndarray:
+    def rectangle_of(self, factor: Fraction | acb) -> np.ndarray:
         return (
             _fraction_rectangle(factor.numerator, factor.denominator)
             if isinstance(factor, Fraction)
@@ -83,7 +82,7 @@ class DoublePiece(Piece):
 
 
 class SparsePiece(DoublePiece):
-    def __init__(self, ring: DoubleRing, exponents: np.ndarray, rows: np.ndarray) -> None:
+    def __init__(self, ring: SparseRing, exponents: np.ndarray, rows: np.ndarray) -> None:
         self.ring = ring
         self.exponents = exponents
         self.rows = rows
@@ -97,8 +96,8 @@ class SparsePiece(DoublePiece):
     def times_rectangles(self, factors: np.ndarray) -> SparsePiece:
         return SparsePiece(self.ring, *sparse_kernels.scale(self.exponents, self.rows, factors, self.ring.encloses))
 
-    def scaled(self, factor: Any) -> SparsePiece:
-        return self.times_rectangles(self._rectangle(factor))
+    def scaled(self, factor: Fraction | acb) -> SparsePiece:
+        return self.times_rectangles(self.rectangle_of(factor))
 
     def multiply(self, other: SparsePiece, sign: int) -> SparsePiece:
         """Return the product if `sign` is 0, and else `sign` times the bracket."""
@@ -106,7 +105,7 @@ class SparsePiece(DoublePiece):
             return other.multiply(self, -sign)
         ring = self.ring
         terms = sparse_kernels.multiply(
-            self.exponents, self.rows, other.exponents, other.rows, ring.space.kinds, sign, ring.encloses
+            self.exponents, self.rows, other.exponents, other.rows, tuple(ring.space.layout), sign, ring.encloses
         )
         return SparsePiece(ring, *terms)
 
@@ -116,3 +115,49 @@ class SparsePiece(DoublePiece):
         inverses = np.zeros_like(self.rows)
         inverses[~resonant] = divisors.inverses(harmonics[~resonant])
         return self.times_rectangles(inverses), self.select(lambda _: resonant)
+
+
+class SparseRing(Ring):
+    """Floats, or with `encloses` balls, as lists of terms."""
+
+    bytes_per_term, seconds_per_product = 200.0, 3e-9
+
+    def __init__(self, space: Space, field: Field, encloses: bool) -> None:
+        super().__init__(space, field)
+        self.encloses = encloses
+        self.name = "ball" if encloses else "float"
+
+    def piece(self, terms: Mapping[Exponents, acb]) -> SparsePiece:
+        exponents = np.array(list(terms), dtype=np.int16).reshape(len(terms), 2 * self.space.size)
+        return self.from_rectangles(exponents, double_rows(list(terms.values())))
+
+    def from_rectangles(self, exponents: np.ndarray, rows: np.ndarray) -> SparsePiece:
+        exponents = np.ascontiguousarray(exponents, dtype=np.int16)
+        return SparsePiece(self, *sparse_kernels.merge(exponents, rows, self.space.angle_count, self.encloses))
+
+    def sum(self, pieces: Sequence[Piece]) -> Piece:
+        if len(pieces) < 2:
+            return pieces[0] if pieces else self.piece({})
+        exponents, rows = zip(*[piece.rectangles() for piece in pieces], strict=True)
+        return self.from_rectangles(np.concatenate(exponents), np.concatenate(rows))
+
+    def bracket(self, f: DoublePiece, g: DoublePiece) -> DoublePiece:
+        return f.as_sparse().multiply(g.as_sparse(), 1)
+
+    def present(self, scalar: acb) -> arb | float:
+        return scalar.real if self.encloses else float(scalar.real.mid())
+
+    def encode(self, piece: Piece) -> Json:
+        return dict(zip(("exponents", "rows"), piece.rectangles(), strict=True))
+
+    def decode(self, data: Json) -> DoublePiece:
+        # The kernels do not check their indices, so every shape is checked here.
+        self.check_exponents(data["exponents"])
+        rows = checked_array(data["rows"], (len(data["exponents"]), 4))
+        return SparsePiece(self, np.ascontiguousarray(data["exponents"], dtype=np.int16), rows)
+
+
+def checked_array(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    if array.shape != shape or array.dtype != np.float64 or not np.isfinite(array).all():
+        raise ValueError("an array of coefficients has the wrong shape, or is not finite")
+    return np.ascontiguousarray(array)

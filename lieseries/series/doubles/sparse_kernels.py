@@ -18,7 +18,7 @@ from lieseries.system.compiled import fma, inlined, kernel, pack4, store, vector
 Array = np.ndarray
 load4, splat4 = vectors_of(4)
 NOISE = 2.0**-43  # a float that cancels to this share of its summands has at most three right digits
-_ANGLE, _CENTER, _SADDLE = 0, 1, 2
+Layout = tuple[int, Array, Array, Array]  # the fields of space.Layout, whose source the cache need not watch
 _DIRECT_LIMIT = 1 << 22
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -137,23 +137,22 @@ def merge(exponents: Array, rows: Array, angles: int, enclose: bool) -> tuple[Ar
 
 
 @inlined
-def _half_weight(exponents: Array, term: int, kinds: Array) -> float:
+def _half_weight(exponents: Array, term: int, angles: int, conjugation: Array) -> float:
     """Return the term's weight in f⁺, where f = f⁺ + conj(f⁺)."""
-    for j in range(len(kinds)):
-        harmonic = exponents[term, j] - (exponents[term, len(kinds) + j] if kinds[j] == _CENTER else 0)
-        if kinds[j] != _SADDLE and harmonic != 0:
-            return 1.0 if harmonic > 0 else 0.0
+    for column in range(len(conjugation)):
+        excess = exponents[term, column] - (0 if column < angles else exponents[term, conjugation[column]])
+        if excess != 0:
+            return 1.0 if excess > 0 else 0.0
     return 0.5
 
 
 @kernel
 def multiply(
-    outer: Array, outer_rows: Array, inner: Array, inner_rows: Array, kinds: Array, sign: int, enclose: bool
+    outer: Array, outer_rows: Array, inner: Array, inner_rows: Array, layout: Layout, sign: int, enclose: bool
 ) -> tuple[Array, Array]:
     """Return the product of two real functions if `sign` is 0, and else `sign` times their bracket."""
-    size, width, angles = len(kinds), 2 * len(kinds), np.int64(0)
-    for kind in kinds:
-        angles += kind == _ANGLE
+    angles, pair_factors, imaginary, conjugation = layout
+    size, width = len(pair_factors), len(conjugation)
     low, high, homogeneous = _extent(outer, angles)
     inner_low, inner_high, inner_homogeneous = _extent(inner, angles)
     for column in range(width):
@@ -183,7 +182,7 @@ def multiply(
     keys, sums, origins = np.empty(capacity, np.int64), np.empty((capacity, 4)), np.empty((capacity, 3), np.int32)
     count = np.int64(1)
     for a in range(len(outer)):
-        half = _half_weight(outer, a, kinds)
+        half = _half_weight(outer, a, angles, conjugation)
         for j in range(rounds if half else 0):
             if count + len(inner) > capacity:
                 capacity *= 4
@@ -194,10 +193,10 @@ def multiply(
             scale, base, first, second, constant = half, offset + outer_keys[a], 0.0, 0.0, 1.0
             if sign:
                 first, second, constant = sign * float(outer[a, j]), sign * float(outer[a, size + j]), 0.0
-                base -= strides[size + j] + (strides[j] if kinds[j] != _ANGLE else 0)
-                if kinds[j] != _SADDLE:
+                base -= strides[size + j] + (strides[j] if j >= angles else 0)
+                if imaginary[j]:
                     re, im, re_radius, im_radius = -im, re, im_radius, re_radius
-                scale *= 2.0 if kinds[j] == _CENTER else 1.0
+                scale *= pair_factors[j]
                 if first == 0 and second == 0:
                     continue
             re_error, im_error = gamma * abs(re) + carried * re_radius, gamma * abs(im) + carried * im_radius
@@ -224,11 +223,11 @@ def multiply(
 
     exponents = np.empty((2 * (count - 1), width), np.int16)
     for column in range(width):
-        lowered_by = column % size if sign and (column >= size or kinds[column] != _ANGLE) else -1
+        lowered_by = column % size if sign and column >= angles else -1
         for term in range(count - 1):
             total = outer[np.uint64(origins[term + 1, 0]), column] + inner[np.uint64(origins[term + 1, 1]), column]
             exponents[term, column] = total - (origins[term + 1, 2] == lowered_by)
-    return _plus_conjugate(exponents, sums, kinds, angles, enclose, 1 + 4 * UNIT_ROUNDOFF * (roundings + 8))
+    return _plus_conjugate(exponents, sums, conjugation, angles, enclose, 1 + 4 * UNIT_ROUNDOFF * (roundings + 8))
 
 
 @kernel
@@ -250,14 +249,12 @@ def _grown(
 
 @kernel
 def _plus_conjugate(
-    exponents: Array, sums: Array, kinds: Array, angles: int, enclose: bool, inflation: float
+    exponents: Array, sums: Array, conjugation: Array, angles: int, enclose: bool, inflation: float
 ) -> tuple[Array, Array]:
     """Return g + conj(g), for the g whose rows start at sums[1] and whose exponents fill the first half."""
-    count, size = len(exponents) // 2, len(kinds)
-    for column in range(2 * size):
-        kind = kinds[column % size]
-        source = np.uint64((column + size) % (2 * size) if kind == _CENTER else column)
-        factor = -1 if kind == _ANGLE and column < size else 1
+    count = len(exponents) // 2
+    for column in range(len(conjugation)):
+        source, factor = np.uint64(conjugation[column]), -1 if column < angles else 1
         for term in range(count):
             exponents[np.uint64(count + term), column] = factor * exponents[term, source]
     rows = np.empty((2 * count, 4))

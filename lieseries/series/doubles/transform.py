@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import acb, fmpq
@@ -17,10 +17,20 @@ from flint import acb, fmpq
 from lieseries.scalars.balls import precision
 from lieseries.scalars.rounding import UNIT_ROUNDOFF
 from lieseries.series.harmonics import half_ball, lattice
-from lieseries.system.compiled import fma, has_wide_registers, inlined, kernel, reverse, store, transpose8, vectors_of
+from lieseries.system.compiled import (
+    Simd,
+    fma,
+    has_wide_registers,
+    inlined,
+    kernel,
+    reverse,
+    store,
+    transpose8,
+    vectors_of,
+)
 
 Array = np.ndarray
-Complex = Any  # a pair of vectors: eight real parts and eight imaginary parts
+Complex = tuple[Simd, Simd]  # eight real parts and eight imaginary parts
 load8, splat8 = vectors_of(8)
 _LANES = 8 if has_wide_registers() else 4  # Else a butterfly would not fit in the registers.
 load_part, splat_part = vectors_of(_LANES)
@@ -142,18 +152,18 @@ def _root(table: Array, index: int) -> Complex:
 
 
 @inlined
-def _dft2(a: Complex, b: Complex) -> Any:
+def _dft2(a: Complex, b: Complex) -> tuple[Complex, ...]:
     return (a[0] + b[0], a[1] + b[1]), (a[0] - b[0], a[1] - b[1])
 
 
 @inlined
-def _dft2_turned(a: Complex, b: Complex) -> Any:
+def _dft2_turned(a: Complex, b: Complex) -> tuple[Complex, ...]:
     """Return a + i b and a − i b."""
     return (a[0] - b[1], a[1] + b[0]), (a[0] + b[1], a[1] - b[0])
 
 
 @inlined
-def _dft3(a: Complex, b: Complex, c: Complex) -> Any:
+def _dft3(a: Complex, b: Complex, c: Complex) -> tuple[Complex, ...]:
     total, difference = _dft2(b, c)
     middle = fma(total[0], splat_part(-0.5), a[0]), fma(total[1], splat_part(-0.5), a[1])
     second, third = _dft2_turned(
@@ -163,7 +173,7 @@ def _dft3(a: Complex, b: Complex, c: Complex) -> Any:
 
 
 @inlined
-def _dft4(a: Complex, b: Complex, c: Complex, d: Complex) -> Any:
+def _dft4(a: Complex, b: Complex, c: Complex, d: Complex) -> tuple[Complex, ...]:
     even_sum, even_difference = _dft2(a, c)
     odd_sum, odd_difference = _dft2(b, d)
     first, third = _dft2(even_sum, odd_sum)
