@@ -28,3 +28,11 @@ def problem_file(tmp_path):
         return path
 
     return write
+
+
+def _relative_approx(expected, rel=None, abs=None, approx=pytest.approx, **keywords):
+    """pytest's default absolute tolerance would pass any two values below 1e-12."""
+    return approx(expected, *((rel or 1e-6, 0) if abs is None else (rel, abs)), **keywords)
+
+
+pytest.approx = _relative_approx

@@ -17,7 +17,8 @@ COPIERS = pytest.mark.parametrize(
     "clone", [lambda x: pickle.loads(pickle.dumps(x)), copy.deepcopy], ids=["pickle", "copy"]
 )
 FORMS = {
-    "rows": lambda: example_form("arnold_simple", steps="optimal", order=10),
+    "rows": lambda: example_form("arnold_double", steps=4, order=7),
+    "optimal": lambda: example_form("arnold_double", eps=0.3, fourier_step=2, order=8),
     "balls near": lambda: example_form("earth_moon_l1", degree=4, order=3, coefficients="ball"),
     "arb": lambda: example_form("earth_moon_l1", degree=4, order=3, coefficients="ball", precision=300),
     "roots": lambda: example_form("toda", degree=4, order=3),
@@ -40,7 +41,8 @@ def test_a_normal_form_and_its_parts(name, clone):
     assert data.normal_form_data(twin) == data.normal_form_data(nf)
     assert twin.latex(document=True) == nf.latex(document=True)
     assert (twin.to_original(point, values) == mapped).all()
-    if name == "rows":  # After the optimal step each copy computes its remainder again, with its own rounding.
+    if name == "optimal":  # After the optimal step each copy computes its remainder again, with its own rounding.
+        assert nf.steps < nf.order - 2
         assert twin.remainder.norm(nf.radius) == pytest.approx(nf.remainder_norms[nf.steps], rel=1e-10, abs=0)
     else:
         assert repr(twin.remainder[nf.steps + 1].terms()) == repr(nf.remainder[nf.steps + 1].terms())

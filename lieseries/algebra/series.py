@@ -126,7 +126,7 @@ class Series:
 
     def sympy(self, variables: str = "actions") -> Expr:
         """Return `expr`, or with variables="cartesian" `cartesian`, as a sympy expression."""
-        return self._expression(variables)._sympy_()
+        return self.chart.hamiltonian.to_sympy(self._expression(variables))
 
     def norm(self, radius: float) -> float:
         """Return Σ |coefficient| × sup |monomial| on the domain of that radius, summed over the known orders."""

@@ -23,7 +23,7 @@ from lieseries.series.divisors import Divisors
 from lieseries.series.lie import Graded
 from lieseries.series.resonance import Module
 from lieseries.series.ring import Piece, Ring
-from lieseries.series.solvers import DiagonalSolver, Solver
+from lieseries.series.solvers import Solver, choose_solver
 from lieseries.series.space import Names, Space
 from lieseries.symbolic.trees import Expr, Substitution
 from lieseries.system.errors import InputError, NotExactError, shorten
@@ -90,7 +90,7 @@ class Chart:
         return new_ring(self.hamiltonian, self.options, self.space, self.field, self.frequencies)
 
     def new_solver(self) -> Solver:
-        return DiagonalSolver(Divisors(self.space, self.field, self.frequencies, self.module))
+        return choose_solver(Divisors(self.space, self.field, self.frequencies, self.module))
 
     def numerical_frequencies(self) -> np.ndarray | None:
         """Return the frequencies as doubles, or None if they hold symbols."""

@@ -47,7 +47,7 @@ class Cost:
             highest = max((s for s in range(within) if self.memory(s) <= limit), default=0)
             raise LimitError(
                 f"order {order} needs {'about' if order == within else 'more than'} {gigabytes(self.memory(within))} "
-                f"of memory by the estimate, and this machine has {gigabytes(limit)}. The highest order that fits is "
+                f"of memory by the estimate, and this run may use {gigabytes(limit)}. The highest order that fits is "
                 f"{highest}."
             )
         if order > MAX_ORDER:

@@ -153,7 +153,7 @@ class NormalForm:
             self._series({s: piece.action_derivative(j) for s, piece in mean.pieces.items()}).expr for j in range(count)
         ]
         return [
-            _converted(rate, sympy)
+            self._converted(rate, sympy)
             for rate in rates + [mean.expr.diff(action) for action in symbols_of(self.actions[count:])]
         ]
 
@@ -193,7 +193,7 @@ class NormalForm:
     def in_original(self, series: Series, *, sympy: bool = False) -> Expr:
         """Return a series in the variables of h as an expression in the original variables."""
         series = self.normal_form.adopted(series)
-        return _converted(series.cartesian.xreplace(self.chart.in_original_variables()), sympy)
+        return self._converted(series.cartesian.xreplace(self.chart.in_original_variables()), sympy)
 
     def _shift(self, angle: int, direction: int) -> Series:
         return self._carry(self._series({}), direction, angle)
@@ -206,7 +206,7 @@ class NormalForm:
                 result[name] = se.Symbol(name) + self._shift(self.hamiltonian.angles.index(name), 1).cartesian
             else:
                 result[name] = self.transform(se.Symbol(name)).cartesian
-        return {name: _converted(expr, sympy) for name, expr in result.items()}
+        return {name: self._converted(expr, sympy) for name, expr in result.items()}
 
     def variable(self, name: str) -> Series:
         """Return a new action, coordinate or momentum as a series."""
@@ -228,7 +228,7 @@ class NormalForm:
                 result[name] = se.Symbol(name) + self.in_original(self._shift(self.angles.index(name), -1))
             else:
                 result[name] = self.in_original(self.inverse_transform(self.variable(name)))
-        return {name: _converted(expr, sympy) for name, expr in result.items()}
+        return {name: self._converted(expr, sympy) for name, expr in result.items()}
 
     def integrals(self) -> dict[tuple[int, ...], Series]:
         """Return the formal integrals (m·I)∘Φ⁻¹ by m, for a basis of the m that are orthogonal to the resonances."""
@@ -287,6 +287,5 @@ class NormalForm:
         """Write the whole result, atomically. `load` reads it."""
         write_archive(path, "normal form", storage.encode(self._run.whole()))
 
-
-def _converted(expr: Expr, sympy: bool) -> Expr:
-    return expr._sympy_() if sympy else expr
+    def _converted(self, expr: Expr, sympy: bool) -> Expr:
+        return self.hamiltonian.to_sympy(expr) if sympy else expr

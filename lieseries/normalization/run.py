@@ -78,7 +78,7 @@ class Run:
                 for _ in range(self.step):
                     again.advance()
             self.chart.ring.release()
-            self.pieces, self.generators, self.has_remainder = again.pieces, again.generators, True
+            self.pieces, self.has_remainder = again.pieces | self.pieces, True
         return self
 
     def measure(self) -> None:

@@ -2,104 +2,36 @@
 
 from __future__ import annotations
 
-import dataclasses
-import math
-
-from lieseries.expansion.chart import Chart
-from lieseries.expansion.grading import choose_grading
-from lieseries.expansion.locate import center_symbol
-from lieseries.expansion.rings import new_field
+from lieseries.expansion.storage import decode_chart, decode_pieces, encode_chart, encode_pieces, saved_expression
 from lieseries.normalization.run import Run
-from lieseries.problem.hamiltonian import Hamiltonian
-from lieseries.problem.options import read_options, whole_number
-from lieseries.scalars.balls import decode_ball, encode_ball
-from lieseries.series.blocks import MODES
-from lieseries.series.lie import Graded
-from lieseries.series.resonance import Module
-from lieseries.symbolic.parser import read_expression
-from lieseries.symbolic.trees import Expr, to_text
+from lieseries.problem.options import whole_number
+from lieseries.symbolic.trees import to_text
 from lieseries.system.files import Json
 
 
 def encode(run: Run) -> dict[str, Json]:
-    chart, field = run.chart, run.chart.field
-
-    def graded(pieces: Graded) -> dict[str, Json]:
-        return {str(order): chart.ring.encode(piece) for order, piece in pieces.items()}
-
-    return {
-        "hamiltonian": chart.hamiltonian.encode(),
-        "options": chart.options.encode(),
-        "center": [
-            encode_ball(field.values[x]) if x == center_symbol(j) else to_text(x) for j, x in enumerate(chart.center)
-        ],
-        "modes": [block.name for block in chart.modes],
-        "matrix": [[field.encode(entry) for entry in row] for row in chart.matrix],
-        "frequencies": [field.encode(frequency) for frequency in chart.frequencies],
-        "resonances": [list(vector) for vector in chart.module.basis],
-        "strip_width": None if chart.strip_width == math.inf else chart.strip_width,
-        "fourier_step": chart.fourier_step,
-        "tower": field.encode_tower(),
-        "assumptions": [to_text(expr) for expr in field.assumptions],
+    return encode_chart(run.chart) | {
         "divisors": sorted(map(to_text, run.divisors.symbolic)),
         "small_divisors": [[list(harmonic), size] for harmonic, size in run.divisors.small.items()],
         "step": run.step,
-        "pieces": graded(run.pieces),
-        "generators": graded(run.generators),
+        "pieces": encode_pieces(run.chart, run.pieces),
+        "generators": encode_pieces(run.chart, run.generators),
         "order_norms": run.order_norms,
         "seconds": run.seconds,
     }
 
 
 def decode(data: dict[str, Json]) -> Run:
-    hamiltonian = Hamiltonian(**data["hamiltonian"])
-    options = read_options(hamiltonian, **data["options"])
-    size, modes = len(hamiltonian.variables) // 2, len(hamiltonian.coordinates)
-
-    def parse(text: str) -> Expr:
-        return read_expression(text, hamiltonian.names, "the saved file")
-
-    balls = {center_symbol(j): decode_ball(x) for j, x in enumerate(data["center"]) if isinstance(x, list)}
-    center = [center_symbol(j) if isinstance(x, list) else parse(x) for j, x in enumerate(data["center"])]
-    field = new_field(hamiltonian, options, balls)
-    field.decode_tower(data["tower"], list(map(parse, data["assumptions"])), parse)
-    blocks = [MODES[name] for name in data["modes"]]
-    matrix = [[field.decode(entry) for entry in row] for row in data["matrix"]]
-    frequencies = [field.decode(entry) for entry in data["frequencies"]]
-    expected = (size + modes) * bool(options.center or options.near), modes, size, [2 * modes] * 2 * modes
-    if (len(center), sum(block.size for block in blocks), len(frequencies), list(map(len, matrix))) != expected or len(
-        data["resonances"]
-    ) > size:
-        raise ValueError("its parts do not fit the Hamiltonian")
-    module = Module.spanned_by(data["resonances"], size)
-    fourier_step = data["fourier_step"] and whole_number(data["fourier_step"], "fourier_step", 1, 10**6)
-    chart = Chart(
-        hamiltonian,
-        options,
-        field,
-        center,
-        blocks,
-        matrix,
-        frequencies,
-        module,
-        float(data["strip_width"] or math.inf),
-        dataclasses.replace(choose_grading(hamiltonian, options), fourier_step=fourier_step),
-    )
-
-    def graded(pieces: dict[str, Json]) -> Graded:
-        return {
-            whole_number(order, "order", -2, options.order): chart.ring.decode(piece) for order, piece in pieces.items()
-        }
-
+    chart = decode_chart(data)
     solver = chart.new_solver()
-    solver.divisors.symbolic = set(map(parse, data["divisors"]))
+    solver.divisors.symbolic = {saved_expression(text, chart.hamiltonian) for text in data["divisors"]}
     solver.divisors.small = {tuple(map(int, harmonic)): float(value) for harmonic, value in data["small_divisors"]}
     return Run(
         chart,
         solver,
-        graded(data["pieces"]),
-        graded(data["generators"]),
-        whole_number(data["step"], "step", 0, options.last_step),
+        decode_pieces(chart, data["pieces"], chart.options.order),
+        decode_pieces(chart, data["generators"], chart.options.order),
+        whole_number(data["step"], "step", 0, chart.options.last_step),
         {int(r): {int(s): float(norm) for s, norm in norms.items()} for r, norms in data["order_norms"].items()},
         seconds=float(data["seconds"]),
     )

@@ -84,14 +84,11 @@ def _point(hamiltonian: Hamiltonian, value: object, key: str) -> tuple[Expr, ...
         entries += [0] * (len(names) - len(entries))
     if len(entries) != len(names):
         raise InputError(f"`{key}` needs length {len(names)}, for {', '.join(names)}, but has {len(entries)} entries.")
-    point = tuple(hamiltonian.read(entry, f"`{key}`") for entry in entries)
-    if any(symbol.name in hamiltonian.variables for entry in point for symbol in entry.free_symbols):
-        raise InputError(f"`{key}` must be a point: it cannot depend on the variables.")
-    return point
+    return tuple(hamiltonian.read_constant(entry, f"`{key}`") for entry in entries)
 
 
 def positive_number(hamiltonian: Hamiltonian, value: object, key: str) -> Expr:
-    number = hamiltonian.read(value, f"`{key}`")
+    number = hamiltonian.read_constant(value, f"`{key}`")
     if number.free_symbols or not 1e-100 < float(BallField().number(number).real) < 1e100:
         raise InputError(f"`{key}` must be a positive number between 1e-100 and 1e100, not {shorten(value)}.")
     return number

@@ -31,3 +31,7 @@ class DiagonalSolver(Solver):
 
     def removed(self, piece: Piece, kept: Piece) -> Piece:
         return piece.non_resonant(self.divisors.module)
+
+
+def choose_solver(divisors: Divisors) -> Solver:
+    return DiagonalSolver(divisors)
