@@ -23,6 +23,7 @@ import lieseries as ls
 from lieseries.bounds import majorants
 from lieseries.expansion.fourier.sampling import sampled_coefficients
 from lieseries.scalars.balls import precision, to_doubles
+from lieseries.scalars.rounding import RADIUS_FLOOR
 from lieseries.series.doubles.ring import DoubleRing
 
 
@@ -121,7 +122,7 @@ def test_a_bound_made_at_a_low_order_covers_a_much_higher_one(name):
     assert sum(norm for s, norm in norms.items() if s > low) <= float(proof.parts["lie_tail"]) + float(
         proof.parts["expansion_tail"]
     )
-    assert sum(map(float, proof.parts.values())) == pytest.approx(bound)
+    assert sum(map(float, proof.parts.values())) == pytest.approx(bound, rel=1e-12, abs=0)
 
     z = domain_points(nf, options["radius"] * (1 - 1e-12), 300)
     x = nf.to_original(z)
@@ -135,10 +136,12 @@ def test_a_bound_made_at_a_low_order_covers_a_much_higher_one(name):
         "angles": moves[:, count : 2 * count],
         "modes": np.hypot(*np.split(moves[:, 2 * count :], 2, axis=1)),
     }
+    assert set(proof.displacement) >= {part for part, moved in seen.items() if moved.size and moved.max() > 1e-15}
     assert all(seen[part].max() <= float(limit) + 1e-15 for part, limit in proof.displacement.items())
 
     geometry, velocity = ls.resonances(nf), (nf.normal_form + nf.remainder).lambdify().vector_field(z)
     h = 1e-4 * options["radius"]
+    assert geometry.action_names[geometry.multiplicity :]
     for index, name in enumerate(geometry.action_names[geometry.multiplicity :], start=geometry.multiplicity):
         rate = (geometry.actions(z + h * velocity) - geometry.actions(z - h * velocity))[:, index] / (2 * h)
         assert np.abs(rate).max() <= float(proof.drift_rates[name])
@@ -155,7 +158,7 @@ def test_the_radii_of_the_input_are_part_of_the_bound():
     assert ls.normalize(cartesian(text, parameters={"c": 2}), **options).remainder_norms[0] * (1 - 1e-12) <= float(
         proof.remainder_bound
     )
-    assert float(proof.parts["rounding_and_input"]) == pytest.approx(float(proof.parts["terms"]), rel=1e-6)
+    assert float(proof.parts["rounding_and_input"]) == pytest.approx(float(proof.parts["terms"]), rel=1e-6, abs=0)
 
 
 def test_the_tail_grows_through_later_steps():
@@ -200,7 +203,7 @@ def test_a_radius_past_the_domain_of_convergence_is_refused(hamiltonian, options
 def test_the_paper_s_remainder_is_proved():
     problem = ls.example("arnold_double", steps=11)
     proof = ls.verify(problem.hamiltonian, **problem.options, proof_order=17)
-    assert proof.remainder_norm == pytest.approx(4.804086078e-5, rel=1e-9)
+    assert proof.remainder_norm == pytest.approx(4.804086078e-5, rel=0, abs=5e-15)
     assert 4.837e-5 < float(proof.remainder_bound) < 2 * 4.804e-5  # The sum to order 22 is 4.8367e-5.
     assert set(proof.drift_rates) == {"J_F", "E_Z"}
 
@@ -208,7 +211,7 @@ def test_the_paper_s_remainder_is_proved():
 def test_more_explicit_orders_tighten_the_bound():
     problem = ls.example("arnold_simple", steps="optimal")
     proof = ls.verify(problem.hamiltonian, **problem.options)
-    assert (proof.steps, proof.remainder_norm) == (7, pytest.approx(5.177842053e-6, rel=1e-9))
+    assert (proof.steps, proof.remainder_norm) == (7, pytest.approx(5.177842053e-6, rel=0, abs=5e-16))
     assert proof.proof_order > 12
     assert float(proof.remainder_bound) < 1.25 * proof.remainder_norm
 
@@ -282,12 +285,16 @@ def test_a_double_ball_holds_its_input(value):
     with precision(2000):
         middle, _, radius, _ = to_doubles(acb(value))
     assert abs(fmpq(*middle.as_integer_ratio()) - value) <= fmpq(*radius.as_integer_ratio())
+    assert radius <= 1e-15 * abs(middle) + 2 * RADIUS_FLOOR
 
 
 def test_sampled_coefficients_hold_their_aliases():
     """The coefficients of this Poisson kernel are 2^−|k|. At some precisions its aliases are larger than rounding."""
     angle = se.Symbol("t")
     for bits in range(90, 115):
-        for k, ball in enumerate(sampled_coefficients(3 / (5 - 4 * se.cos(angle)), [angle], {}, 3, bits, (1.0, 0.693))):
+        balls = sampled_coefficients(3 / (5 - 4 * se.cos(angle)), [angle], {}, 3, bits, (1.0, 0.693))
+        assert len(balls) == 4
+        for k, ball in enumerate(balls):
             with precision(500):
                 assert ball.real.contains(fmpq(1, 2**k))
+                assert ball.real.rad() < 2.0 ** (10 - bits)

@@ -72,7 +72,7 @@ def test_verify_proves_or_exits_with_3(run, problem_file):
     status, data, _ = run("verify", path, "--set", "radius=0.5", "--json")
     assert status == 0
     assert data["remainder_norm"] < data["remainder_bound"] < 1.3 * data["remainder_norm"]
-    assert sum(data["shares"].values()) == pytest.approx(1)
+    assert sum(data["shares"].values()) == pytest.approx(1, rel=1e-12, abs=0)
     assert "(proved)" in run("verify", path, "--set", "radius=0.5")[1]
     status, data, errors = run("verify", path, "--set", "radius=5", "--json")
     assert (status, list(data)) == (3, ["error"])

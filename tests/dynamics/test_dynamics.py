@@ -66,7 +66,7 @@ def test_the_chosen_step_keeps_the_energy_and_the_error_is_reported():
     start = nf.to_original(domain_points(nf, 0.2, 21))
     run = ls.integrate(nf.hamiltonian, start, 1e4, samples=40)
     energies = 0.1 * scaled_energy(nf, run.points.reshape(-1, 6)).reshape(41, 21)
-    assert run.energy_error == pytest.approx(np.abs(energies - energies[0]).max(), rel=1e-4)
+    assert run.energy_error == pytest.approx(np.abs(energies - energies[0]).max(), rel=1e-4, abs=0)
     assert run.energy_error < 1e-7
     assert run.step > 0.2
     alone = ls.integrate(nf.hamiltonian, start[20], 1e4, samples=40, step=run.step)
@@ -93,9 +93,11 @@ def test_resonant_variables_of_the_paper():
     values = dict(
         zip(geometry.action_names + geometry.angle_names, [*geometry.actions(z), *geometry.angles(z)], strict=True)
     )
-    assert float(geometry.expression(5).subs(values)) == pytest.approx(nf.normal_form[:6].lambdify()(z), rel=1e-12)
+    assert float(geometry.expression(5).subs(values)) == pytest.approx(
+        nf.normal_form[:6].lambdify()(z), rel=1e-12, abs=0
+    )
     assert geometry.expression(0) == 6.0 * se.Symbol("J_F")
-    assert geometry.energy(z) == pytest.approx(nf.lambdify()(z) - 6 * values["J_F"])
+    assert geometry.energy(z) == pytest.approx(nf.lambdify()(z) - 6 * values["J_F"], rel=1e-12, abs=0)
 
 
 def test_the_pendulum_s_separatrix():
@@ -106,7 +108,7 @@ def test_the_pendulum_s_separatrix():
         radius=1,
     )
     geometry = ls.resonances(nf)
-    assert geometry.lines[0].width == pytest.approx(2 * 2**0.5)
+    assert geometry.lines[0].width == pytest.approx(2 * 2**0.5, rel=1e-12, abs=0)
     assert geometry.heuristic_diffusion["driving_harmonic"] == [1, -1, 0]
 
 
@@ -132,7 +134,7 @@ def test_the_fli_marks_a_separatrix(variables):
 def test_the_fli_of_a_saddle_is_its_rate():
     nf = ls.normalize(action_angle("I1^2/2 + eps*cos(phi1)", 1, 0.25), center=[0], steps=1, fourier_step=2)
     short, long = (ls.fli_map(nf, grid=3, time=time, step=0.05).fli[1, 1] for time in (100, 3000))
-    assert long - short == pytest.approx(2900 * 0.5 / np.log(10), rel=1e-6)
+    assert long - short == pytest.approx(2900 * 0.5 / np.log(10), rel=1e-6, abs=0)
 
 
 def test_crossings_lie_on_the_surface_and_the_energy_level():
@@ -201,9 +203,9 @@ def test_the_estimate_recovers_a_random_walk_and_doubts_other_growth():
 def test_the_new_variables_show_a_drift_that_the_old_ones_hide():
     result = quietly(ls.diffusion, example_form("arnold_double"), orbits=64, time=1e6, samples=16)
     assert 2.5e-17 / 5 < result.diffusion["J_F"]["value"] < 2.5e-17 * 5  # the paper's fit
-    assert result.diffusion["E_Z"]["value"] == pytest.approx(36 * result.diffusion["J_F"]["value"], rel=0.05)
+    assert result.diffusion["E_Z"]["value"] == pytest.approx(36 * result.diffusion["J_F"]["value"], rel=0.05, abs=0)
     assert result.variances("J_F", old=True)[-1] > 1e4 * result.variances("J_F")[-1]
-    assert np.hypot(*(result.initial_points[:, :2] - [0.4, 0.2]).T) == pytest.approx(0.027)
+    assert np.hypot(*(result.initial_points[:, :2] - [0.4, 0.2]).T) == pytest.approx(0.027, rel=1e-12, abs=0)
     assert result.energy_error < 1e-7
 
 

@@ -26,7 +26,9 @@ QUADRATIC_PARTS = [
 def test_the_modes_are_symplectic_and_diagonalize(text, frequencies, kinds, ring):
     nf = ls.normalize(cartesian(f"{text} + q1^2*q2 + p1*q2^3", 2), degree=5, coefficients=ring)
     found = [float(omega) for omega in nf.frequencies]
-    assert found == pytest.approx(frequencies) or (text == "q1*p2 - q2*p1" and found == pytest.approx([-1, 1]))
+    assert found == pytest.approx(frequencies, rel=1e-12, abs=0) or (
+        text == "q1*p2 - q2*p1" and found == pytest.approx([-1, 1], rel=1e-12, abs=0)
+    )
     assert nf.pairs == kinds.split()
     matrix, form = np.array([[float(x) for x in row] for row in nf.linear_map]), np.kron([[0, 1], [-1, 0]], np.eye(2))
     assert matrix.T @ form @ matrix == pytest.approx(form, abs=1e-14)
@@ -48,7 +50,7 @@ def test_l4_is_exact_in_nested_roots():
     # The classical closed form of the coefficient of I₁², in the squared frequencies.
     first, second = (omega**2 for omega in floats.frequencies)
     expected = second * (81 - 696 * first + 124 * first**2) / (144 * (1 - 2 * first) ** 2 * (1 - 5 * first))
-    assert coefficient(floats, [2, 0]) == pytest.approx(expected, rel=1e-12)
+    assert coefficient(floats, [2, 0]) == pytest.approx(expected, rel=1e-12, abs=0)
     near = ls.normalize(problem.hamiltonian, near=[0.5, 0.86, -0.86, 0.5], degree=4, coefficients="exact")
     assert near.center[1] == se.sqrt(3) / 2
     assert_close(near, floats)
@@ -59,7 +61,7 @@ def test_symbolic_frequencies_match_numbers_put_in_later():
     symbolic = ls.normalize(cartesian(text, 2, symbols="w1 w2"), degree=6)
     numeric = ls.normalize(cartesian(text, 2, parameters={"w1": 1, "w2": "sqrt(2)"}), degree=6)
     points, values = domain_points(numeric, 0.1, 5), {"w1": 1, "w2": 2**0.5}
-    assert symbolic.lambdify(values)(points) == pytest.approx(numeric.lambdify()(points), rel=1e-13)
+    assert symbolic.lambdify(values)(points) == pytest.approx(numeric.lambdify()(points), rel=1e-13, abs=0)
     assert symbolic.to_original(points, values) == pytest.approx(numeric.to_original(points), abs=1e-14)
     assert any(same(divisor, "2*w1 - w2") or same(divisor, "w2 - 2*w1") for divisor in symbolic.divisors)
 

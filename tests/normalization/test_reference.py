@@ -1,5 +1,7 @@
 """Published and independently computed values."""
 
+from decimal import Decimal
+
 import pytest
 import symengine as se
 from support import coefficient, coefficients, example_form, same
@@ -7,39 +9,46 @@ from support import coefficient, coefficients, example_form, same
 Q = se.Rational
 
 
+def digits(text):
+    """Match the numbers that round to `text`."""
+    return pytest.approx(float(text), rel=0, abs=0.5 * 10.0 ** Decimal(text).as_tuple().exponent)
+
+
 def test_double_resonance():
     """The module and r_opt are the paper's (arXiv:1302.1309); the norms are from two independent programs."""
     nf = example_form("arnold_double")
-    norms = {1: 3.035729719e-2, 2: 7.026709469e-3, 3: 2.157098558e-3, 4: 8.505891215e-4, 5: 3.655345567e-4}
-    norms |= {6: 1.830961917e-4, 11: 4.804086078e-5, 15: 8.902320920e-5}
-    assert {r: nf.remainder_norms[r] for r in norms} == pytest.approx(norms, rel=1e-9)
+    norms = {1: "3.035729719e-2", 2: "7.026709469e-3", 3: "2.157098558e-3", 4: "8.505891215e-4", 5: "3.655345567e-4"}
+    norms |= {6: "1.830961917e-4", 11: "4.804086078e-5", 15: "8.902320920e-5"}
+    assert [nf.remainder_norms[r] for r in norms] == list(map(digits, norms.values()))
     assert (nf.steps, nf.optimal_step, nf.multiplicity, nf.convexity) == (11, 11, 2, "quasi-convex")
     assert nf.resonances == [[1, -2, 0], [2, 1, -1]]
-    assert nf.strip_width == pytest.approx(0.795365, abs=1e-6)
+    assert nf.strip_width == digits("0.795365")
     assert nf.normal_form.orders == list(range(12))
     assert not nf.warnings
 
 
 def test_double_resonance_at_another_eps():
     nf = example_form("arnold_double", eps=0.008)
-    assert (nf.optimal_step, nf.remainder_norms[12]) == (12, pytest.approx(1.709341814e-5, rel=1e-9))
+    assert (nf.optimal_step, nf.remainder_norms[12]) == (12, digits("1.709341814e-5"))
     found = [coefficient(nf, [0, 0, 0], k) for k in ([0, 0, 0], [1, -2, 0], [2, 1, -1])]
-    assert found == pytest.approx([2.526161238e-2, -5.412748618e-4, 2.998892713e-4], rel=1e-9)
+    assert found == [digits("2.526161238e-2"), digits("-5.412748618e-4"), digits("2.998892713e-4")]
 
 
 def test_simple_resonance():
     nf = example_form("arnold_simple")
     assert (nf.steps, nf.optimal_step, nf.multiplicity) == (10, 7, 1)
     assert nf.resonances == [[1, -2, 0], [100, 0, -31]]
-    assert [nf.remainder_norms[r] for r in (7, 10)] == pytest.approx([5.177842053e-6, 1.983976874e-5], rel=1e-9)
+    assert [nf.remainder_norms[r] for r in (7, 10)] == [digits("5.177842053e-6"), digits("1.983976874e-5")]
 
 
 def test_fourier_coefficients_keep_their_digits_far_down():
+    """The mean is the integral of exp(−4t) I₀(t)³ over t > 0; the others are from an independent program."""
     nf = example_form("arnold_double", steps=0, eps=1)
     exponents, rows = nf.remainder.total.rectangles()
     found = dict(zip(map(tuple, exponents[:, :3].tolist()), rows[:, 0], strict=True))
-    expected = {(1, 0, 0): -0.04248396830058, (17, 17, 16): 2.168667861e-20, (50, 0, 0): 8.116998184e-32}
-    assert {k: found[k] for k in expected} == pytest.approx(expected, rel=1e-9, abs=0)
+    expected = {(0, 0, 0): "0.281862976225434", (1, 0, 0): "-0.04248396830058"}
+    expected |= {(17, 17, 16): "2.168667861e-20", (50, 0, 0): "8.116998184e-32"}
+    assert [found[k] for k in expected] == list(map(digits, expected.values()))
 
 
 def test_default_fourier_step():
@@ -67,7 +76,7 @@ def test_henon_heiles():
 
 
 def test_henon_heiles_golden():
-    """DACE and hiten agree on these."""
+    """DACE and hiten agree on these. They work in doubles, and differ from 256-bit balls by up to 1.3e-14."""
     nf = example_form("henon_heiles_golden")
     expected = {
         (2, 0): -0.7663118960624634,
@@ -75,7 +84,7 @@ def test_henon_heiles_golden():
         (2, 2): 11.96590409741424,
         (5, 5): -2.53774690103245e13,
     }
-    assert {powers: coefficient(nf, powers) for powers in expected} == pytest.approx(expected, rel=1e-10)
+    assert {powers: coefficient(nf, powers) for powers in expected} == pytest.approx(expected, rel=5e-14, abs=0)
     assert len(coefficients(nf)) == 65
 
 
@@ -87,12 +96,20 @@ def test_oscillator():
 
 
 def test_earth_moon_l1():
-    """Hunsberger's NF_CR3BP tables, rescaled by γ = 0.15093428861801889."""
+    """Hunsberger's NF_CR3BP tables, rescaled by γ = 0.15093428861801889. They differ from balls by up to 1.6e-15."""
     nf = example_form("earth_moon_l1")
     assert nf.pairs == ["saddle", "center", "center"]
-    assert nf.frequencies == pytest.approx([2.932055933642139, 2.334385885086313, 2.268831094972889], rel=1e-12)
+    assert nf.frequencies == pytest.approx([2.932055933642139, 2.334385885086313, 2.268831094972889], rel=5e-15, abs=0)
     found = [coefficient(nf, powers) for powers in ([2, 0, 0], [0, 2, 0], [0, 1, 1])]
-    assert found == pytest.approx([-9.6295967878787, -7.115589549189268, -3.187498656194239], rel=1e-11)
+    assert found == pytest.approx([-9.6295967878787, -7.115589549189268, -3.187498656194239], rel=1e-14, abs=0)
+
+
+def test_sun_jupiter_l4():
+    """From an independent program in 256-bit balls, on the Cartesian and on the polar form."""
+    nf = example_form("sun_jupiter_l4", steps=10, order=10, coefficients="ball", precision=160)
+    expected = {(5, 0): "0.010211070297198", (0, 5): "12031.609906128", (6, 0): "-0.045973138688038"}
+    expected |= {(3, 3): "-94992.915842220", (0, 6): "463584.56029285"}
+    assert [float(coefficient(nf, powers)) for powers in expected] == list(map(digits, expected.values()))
 
 
 def test_mathieu():

@@ -68,6 +68,7 @@ def test_lie_transforms_by_the_generators_give_the_normal_form():
     h = nf.series(nf.hamiltonian.expr)
     for chi in nf.generators.values():
         h = ls.lie_transform(h, chi)
+    assert h.orders == [0, 2, 4]
     assert not h - nf.normal_form - nf.remainder
     assert not nf.transform(nf.hamiltonian.expr) - h
 
@@ -79,6 +80,7 @@ def test_the_lie_transform_is_the_exponential_of_the_lie_operator():
     for j in range(1, 7):
         term = ls.lie_operator(chi)(term) * Fraction(1, j)
         total = total + term
+    assert total - f
     assert not ls.lie_transform(f, chi) - total
     assert not ls.lie_transform(total, -chi) - f
     with pytest.raises(ls.InputError, match="order 0"):
@@ -88,6 +90,7 @@ def test_the_lie_transform_is_the_exponential_of_the_lie_operator():
 def test_series_know_how_far_they_are_right():
     nf = example_form("pendulum", degree=6)
     product = nf.series("exp(q)") * nf.series("cos(p)")
+    assert product.order == 4
     assert not product - nf.series("exp(q)*cos(p)")
     derivative = ls.bracket(nf.series("exp(q)"), nf.series("p"))
     assert derivative.order == 3
@@ -98,13 +101,14 @@ def test_series_know_how_far_they_are_right():
 
 def test_norms_by_order_and_by_harmonic():
     series = CASES["rotator"]()[0].series("3*cos(phi1 - phi2) + (I1 - 0.5)*sin(phi2)")
-    assert series.fourier_norms(2) == pytest.approx([0, 0.02, 3])
-    assert series.norms(2) == pytest.approx({1: 3.02})
+    assert series.fourier_norms(2) == pytest.approx([0, 0.02, 3], rel=1e-12, abs=0)
+    assert series.norms(2) == pytest.approx({1: 3.02}, rel=1e-12, abs=0)
 
 
 def test_formal_integrals_commute_with_the_hamiltonian():
     nf = ls.normalize(random_equilibrium(1), degree=6, coefficients="exact")
     assert list(nf.integrals()) == [(1, -2)]
+    assert nf.integrals()[1, -2].orders == [0, 1, 2, 3, 4]
     assert not ls.bracket(nf.integrals()[1, -2], nf.series(nf.hamiltonian.expr))
 
 
@@ -116,8 +120,8 @@ def test_cartesian_and_action_forms_agree():
         for name, wave in (("q", np.sin), ("p", np.cos))
         for j in (1, 2)
     }
-    assert float(nf.cartesian.subs(point)) == pytest.approx(float(nf.expr.subs(values)), rel=1e-14)
-    assert nf.lambdify()(list(point.values())) == pytest.approx(float(nf.expr.subs(values)), rel=1e-14)
+    assert float(nf.cartesian.subs(point)) == pytest.approx(float(nf.expr.subs(values)), rel=1e-14, abs=0)
+    assert nf.lambdify()(list(point.values())) == pytest.approx(float(nf.expr.subs(values)), rel=1e-14, abs=0)
     assert same(nf.sympy(), nf.expr)
 
 

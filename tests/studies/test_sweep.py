@@ -19,7 +19,9 @@ def test_a_sweep_raises_the_order_until_the_minimum_is_bracketed():
     assert 0.9 * 8.107272494e-4 < result.runs[1]["optimal_remainder"] < 8.107272494e-4
     law = result.laws["optimal_step"]
     assert law["exponent"] == pytest.approx(
-        np.polyfit(np.log([0.03, 0.02, 0.015]), np.log([run["optimal_step"] for run in result.runs]), 1)[0]
+        np.polyfit(np.log([0.03, 0.02, 0.015]), np.log([run["optimal_step"] for run in result.runs]), 1)[0],
+        rel=1e-12,
+        abs=0,
     )
     assert 0 < law["error"] < 0.3
 
