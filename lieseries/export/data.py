@@ -78,7 +78,7 @@ def normal_form_data(nf: NormalForm) -> dict[str, Json]:
             "cos": number(term.cos, digits),
             "sin": number(term.sin, digits),
         }
-        | ({"hyperbolic": term.hyperbolic} if any(term.hyperbolic) else {})
+        | {key: getattr(term, key) for key in ("hyperbolic", "cartesian") if any(getattr(term, key))}
         for term in nf.terms()
     ]
     norms = {"remainder_norms": nf.remainder_norms, "order_norms": nf.order_norms} if nf.radius is not None else {}

@@ -12,6 +12,7 @@ from flint import arb
 
 from lieseries.scalars.balls import ball_text
 from lieseries.series.ring import Shown
+from lieseries.symbolic.names import undecorated
 from lieseries.symbolic.trees import HALF, Expr, factors_of
 
 LINE_WIDTH = 29.0  # ems after the equals sign; a 10-point article has 34.5 in all
@@ -81,7 +82,7 @@ def _letter(stem: str) -> Box | None:
 
 def symbol(name: str) -> Boxes:
     """Return Greek letters and subscripts where the name has them, and anything else as text."""
-    plain = unicodedata.normalize("NFKC", name)
+    plain = unicodedata.normalize("NFKC", undecorated(name) if "{" in name or "[" in name else name)
     match = re.fullmatch(r"(p)([xyzrt])", plain) or re.fullmatch(
         r"([^\W\d_]+)(?:_?([0-9]{1,6})|_([A-Za-z][0-9]{0,2}|))?", plain
     )

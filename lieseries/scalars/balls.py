@@ -5,12 +5,10 @@ from __future__ import annotations
 import contextlib
 import decimal
 import math
-import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import TypeVar
 
-import flint
 import numpy as np
 import symengine as se
 from flint import acb, arb, fmpq
@@ -19,22 +17,11 @@ from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
 from lieseries.symbolic.trees import Evaluator, Expr
 from lieseries.system.errors import InputError, shorten
 from lieseries.system.files import Json
+from lieseries.system.precision import precision as precision
 
 SETUP_BITS = 512  # for centres, linear normal forms and frequencies, which are computed once
 
 Factor = TypeVar("Factor", bound=acb)
-_PRECISION_LOCK = threading.RLock()
-
-
-@contextlib.contextmanager
-def precision(bits: int) -> Iterator[None]:
-    """Set flint's precision for a block. All threads share it, so one block runs at a time."""
-    with _PRECISION_LOCK:
-        before, flint.ctx.prec = flint.ctx.prec, bits
-        try:
-            yield
-        finally:
-            flint.ctx.prec = before
 
 
 def upper(ball: arb) -> float:

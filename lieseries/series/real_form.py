@@ -31,6 +31,8 @@ class Term:
     """I^powers (cos · cos k·θ + sin · sin k·θ) with k = `harmonic`, whose first non-zero entry is positive.
 
     `hyperbolic` is zero except in a saddle's terms q^a p^b with a ≠ b, where it is a − b and the power is (a + b)/2.
+    Where the actions of other modes do not serve, the term has a further factor in their coordinates and momenta.
+    `cartesian` then lists its exponents, of every mode's q and then of every mode's p; otherwise it is empty.
     """
 
     powers: tuple[Fraction, ...]
@@ -38,6 +40,7 @@ class Term:
     cos: Shown
     sin: Shown
     hyperbolic: tuple[int, ...]
+    cartesian: tuple[int, ...] = ()
 
     def __reduce__(self) -> tuple[object, ...]:
         balls = {name: encode_ball(value) for name, value in vars(self).items() if isinstance(value, arb)}
@@ -169,7 +172,8 @@ def terms_of(piece: Piece) -> list[Term]:
         powers = tuple(Fraction(doubled + (a + b) * is_polar, 2) for is_polar, doubled, a, b in pairs)
         hyperbolic = tuple((a - b) * is_polar for is_polar, _, a, b in pairs)
         cos, sin = (zero if part is None else ring.present(part) for part in parts)
-        terms.append(Term(powers, monomial.harmonic, cos, sin, hyperbolic))
+        rest = [pair[side] * (not pair[0]) for side in (2, 3) for pair in pairs[space.angle_count :]]
+        terms.append(Term(powers, monomial.harmonic, cos, sin, hyperbolic, tuple(rest) if any(rest) else ()))
     return terms
 
 
