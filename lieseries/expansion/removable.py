@@ -1,126 +1,172 @@
-"""Quotients such as (exp(q) − 1)/q, whose singularity at the centre is only apparent."""
+"""Singularities at the centre that are only apparent: (exp(q) − 1)/q, sqrt(q⁴ + q⁵), acos(1 − q²)².
+
+The Taylor polynomials made here serve the expansion alone. Bounds are taken from the Hamiltonian as it is written.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+import random
+from collections.abc import Collection, Mapping
+from fractions import Fraction
 
 import symengine as se
+from flint import arb
 
-from lieseries.expansion.jets import ONE, Expander, singular_at_center
+from lieseries.expansion.rays import NoExpansionError, Rays, RaySeries, TooShortError
+from lieseries.scalars.balls import SETUP_BITS, BallEvaluator, precision
 from lieseries.scalars.element import Exact
-from lieseries.scalars.exact import ExactField
-from lieseries.series.exact import ExactRing
-from lieseries.series.space import Names, Space
-from lieseries.symbolic.trees import (
-    Evaluator,
-    Expr,
-    Substitution,
-    factors_of,
-    product,
-    subexpressions,
-    substitute,
-    summands,
-)
+from lieseries.symbolic.angles import is_whole_power, polynomial_degree
+from lieseries.symbolic.trees import Expr, Substitution, call, power, product, subexpressions, substitute
+from lieseries.system.errors import InputError, LimitError, shorten
 
-_MAX_CANCELLED_DEGREE = 12
+_ONE = se.Integer(1)
+_FIRST_SPAN = 3  # Most true singularities show in the first terms, which are cheap.
+_MAX_CANCELLED_DEGREE = 48
+_MAX_LOOK_AHEAD = 24
 
 
-def remove_singularities(expr: Expr, center: Mapping[Expr, Expr], degree: int) -> Expr:
-    """Return `expr` with each such quotient replaced by its Taylor polynomial through `degree`."""
-    if not any(node.is_Pow and node.args[1].is_Integer and node.args[1] < 0 for node in subexpressions(expr)):
+def remove_singularities(expr: Expr, center: Mapping[Expr, Expr], degree: int, positive: Collection[Expr] = ()) -> Expr:
+    """Return `expr` with the smallest analytic parts around its poles and branch points at the centre replaced.
+
+    Each is replaced by its Taylor polynomial through `degree`. The symbols in `positive` are known to be so.
+    """
+    if not any(_critical_part(node, _ONE) is not None for node in subexpressions(expr)):
         return expr
-    spare = 0
-    while True:
-        remover = _Remover(center, degree, spare)
+    result = _Remover(center, degree, positive).resolve(expr)
+    if isinstance(result, InputError):
+        raise result
+    return result
+
+
+def _critical_part(node: Expr, argument: Expr) -> Expr | None:
+    """Return the function of its `argument` at whose zeros a quotient, a root or an inverse sine is singular."""
+    if isinstance(node, se.asin):
+        return 1 - argument**2
+    return argument if node.is_Pow and isinstance(node.args[1], se.Rational) and not is_whole_power(node) else None
+
+
+class _Remover:
+    def __init__(self, center: Mapping[Expr, Expr], degree: int, positive: Collection[Expr]) -> None:
+        self.center, self.degree, self.positive = center, degree, positive
+        self.at_center = Substitution(center)
+        self.known: dict[Expr, Expr | InputError] = {}
+
+    def resolve(self, expr: Expr) -> Expr | InputError:
+        """Return an analytic form of `expr`, or the error to raise unless the expression around it is analytic."""
+        if not expr.args or expr.free_symbols.isdisjoint(self.center):
+            return expr
+        if expr not in self.known:
+            parts = list(map(self.resolve, expr.args))
+            self.known[expr] = self._from_parts(expr, parts)
+        return self.known[expr]
+
+    def _from_parts(self, expr: Expr, parts: list[Expr | InputError]) -> Expr | InputError:
+        errors = [part for part in parts if isinstance(part, InputError)]
+        regular = {old: new for old, new in zip(expr.args, parts, strict=True) if not isinstance(new, InputError)}
+        if not errors:
+            # A divisor's polynomial may be zero, so the node is tested before it is built.
+            if (critical := _critical_part(expr, regular[expr.args[0]])) is None or not self._vanishes(critical):
+                return expr if parts == list(expr.args) else _rebuilt(expr, parts)
+            errors = [_not_analytic(expr)]
+        inner, outer = expr, {}
+        if expr.is_Add or expr.is_Mul:  # Regular terms cure nothing, and neither do factors that are not zero.
+            outer = {old: new for old, new in regular.items() if expr.is_Add or not self._vanishes(new)}
+            inner = _rebuilt(expr, [part for part in expr.args if part not in outer])
+        polynomial = None if isinstance(self.known.get(inner), InputError) else self._taylor_polynomial(inner)
+        if polynomial is None:
+            return errors[0]
+        return _rebuilt(expr, [polynomial, *outer.values()]) if outer else polynomial
+
+    def _vanishes(self, expr: Expr) -> bool:
+        """Return whether `expr` seems zero at the centre, as √6 − √2 √3 does. The exact expansion has the last word."""
         try:
-            return remover.closed(remover(expr))
-        except _NeedsSpareDegrees:
-            spare += _MAX_CANCELLED_DEGREE
+            value = self.at_center(expr)
+        except LimitError:
+            raise
+        except InputError:  # The expansion reports it, with the centre.
+            return False
+        draw = random.Random(0).uniform
+        symbols = sorted(value.free_symbols, key=str)
+        with precision(SETUP_BITS):
+            balls = [
+                BallEvaluator({x: arb(draw(0.1, 0.9) * (1 if x in self.positive else sign)) for x in symbols})(value)
+                for sign in (1, -1)
+            ]
+        known = [ball for ball in balls if ball.is_finite()]
+        return all(ball.contains(0) for ball in known) if known else bool(value.expand() == 0)
 
+    def _taylor_polynomial(self, expr: Expr) -> Expr | None:
+        """An analytic function has whole powers of t, with the same polynomials in ξ for every choice of signs.
 
-class _NeedsSpareDegrees(Exception):
-    """A quotient may hold the polynomial of an earlier one, whose last degrees it then spoils."""
-
-
-class _Remover(Substitution):
-    def __init__(self, center: Mapping[Expr, Expr], degree: int, spare: int) -> None:
-        super().__init__({})
-        self.center, self.degree, self.spare = center, degree + spare, spare
-        self.has_replaced = False
-        self.at_center: Evaluator = Substitution(center)
-
-    def function(self, name: str, argument: Expr) -> Expr:
-        return super().function(name, self.closed(argument))
-
-    def power(self, base: Expr, exponent: Expr) -> Expr:
-        return super().power(base if exponent.is_Integer and exponent > 0 else self.closed(base), exponent)
-
-    def _pole(self, expr: Expr) -> Expr | None:
-        """Return a factor 1/u^n with u = 0 at the centre, that only sums, products and whole powers enclose."""
-        if expr.is_Pow and expr.args[1].is_Integer:
-            if expr.args[1] > 0:
-                return self._pole(expr.args[0])
-            return expr if self.at_center(expr.args[0]).expand() == 0 else None
-        if expr.is_Add or expr.is_Mul:
-            return next((pole for part in expr.args if (pole := self._pole(part)) is not None), None)
+        That is tested past the degrees that are written, since sqrt(x⁴ + y⁶) begins like x² along almost every ray.
+        """
+        wanted = max(self.degree, min(_written_degree(expr, self.center), _MAX_LOOK_AHEAD)) + 3
+        span = _FIRST_SPAN
+        try:
+            rays = Rays(expr, self.center, self.positive)
+            while span <= wanted + _MAX_CANCELLED_DEGREE:
+                try:
+                    first, *others = (_analytic(series, rays) for series in rays.expansions(span))
+                except TooShortError:
+                    span *= 2
+                    continue
+                reach = min(series.reach for series in (first, *others))
+                if any(_differ(first, other, reach) for other in others):
+                    return None
+                if reach >= wanted:
+                    kept = [rays.field.expression(x) for e, x in first.terms.items() if e <= self.degree]
+                    return substitute(se.Add(*kept), {xi: x - self.center[x] for x, xi in rays.directions.items()})
+                span += math.ceil(wanted - reach)
+        except LimitError:
+            raise
+        except (NoExpansionError, InputError):
+            pass
         return None
 
-    def _as_quotient(self, expr: Expr) -> tuple[Expr, Expr]:
-        """Return a numerator and a denominator that are analytic at the centre."""
-        if self._pole(expr) is None:
-            return expr, ONE
-        if expr.is_Pow:
-            top, bottom = self._as_quotient(expr.args[0])
-            return (top ** expr.args[1], bottom ** expr.args[1]) if expr.args[1] > 0 else (ONE, 1 / expr)
-        tops, bottoms = zip(*map(self._as_quotient, expr.args), strict=True)
-        if expr.is_Mul:
-            return product(list(tops)), product(list(bottoms))
-        highest: dict[Expr, Expr] = {}
-        for factor in (factor for bottom in bottoms for factor in factors_of(bottom)):
-            base, exponent = factor.args if factor.is_Pow else (factor, ONE)
-            highest[base] = max(highest.get(base, exponent), exponent)
-        common = product([base**exponent for base, exponent in highest.items()])
-        return se.Add(*[top * (common / bottom) for top, bottom in zip(tops, bottoms, strict=True)]), common
 
-    def closed(self, expr: Expr) -> Expr:
-        if (pole := self._pole(expr)) is None:
-            return expr
-        singular = se.Add(*[term for term in summands(expr) if self._pole(term) is not None])
-        polynomial = self._taylor_polynomial(*self._as_quotient(singular))
-        if polynomial is None:
-            raise singular_at_center(pole, pole.args[0])
-        self.has_replaced = True
-        return se.Add(polynomial, *[term for term in summands(expr) if self._pole(term) is None])
+def _analytic(series: RaySeries, rays: Rays) -> RaySeries:
+    if any(e < 0 or e.denominator != 1 or not rays.is_polynomial(x) for e, x in series.terms.items()):
+        raise NoExpansionError
+    return series
 
-    def _taylor_polynomial(self, top: Expr, bottom: Expr) -> Expr | None:
-        """Expand along x = centre + t ξ with symbolic ξ; an analytic quotient has polynomial coefficients."""
-        present = top.free_symbols | bottom.free_symbols
-        directions = {symbol: se.Symbol(f" {symbol}") for symbol in self.center if symbol in present}
-        others = (present - set(directions)).union(*(self.center[symbol].free_symbols for symbol in directions))
-        field = ExactField(0, signed=[*others, *directions.values()])
-        ring = ExactRing(Space((), Names((), (), (), ())), field)
-        variables = {x: (self.center[x], 1, ring.constant(field.number(xi))) for x, xi in directions.items()}
 
-        def coefficients(expr: Expr, degree: int) -> dict[int, Exact]:
-            return {w: part[ONE].terms()[()] for w, part in Expander(ring, (), variables, degree)(expr).items()}
+def _differ(first: RaySeries, second: RaySeries, reach: Fraction | float) -> bool:
+    differences: list[Exact | int] = [
+        first.terms[e] - second.terms[e] if e in first.terms and e in second.terms else 1
+        for e in {*first.terms, *second.terms}
+        if e < reach
+    ]
+    return any(differences)
 
-        shift = min(coefficients(bottom, _MAX_CANCELLED_DEGREE), default=None)
-        if self.has_replaced:
-            self.spare -= _MAX_CANCELLED_DEGREE if shift is None else shift
-            if self.spare < 0:
-                raise _NeedsSpareDegrees
-        if shift is None:
-            return None
-        above, below = coefficients(top, self.degree + shift), coefficients(bottom, self.degree + shift)
-        if min(above, default=shift) < shift:
-            return None
-        quotient: list[Exact] = []
-        for d in range(self.degree + 1):
-            known = sum(
-                (below[shift + d - i] * q for i, q in enumerate(quotient) if shift + d - i in below), field.number(0)
-            )
-            quotient.append((above.get(d + shift, field.number(0)) - known) / below[shift])
-            if any(g.expr in directions.values() for g in field.generators_of(quotient[-1].parts[1])):
-                return None
-        displacements = {xi: x - self.center[x] for x, xi in directions.items()}
-        return substitute(se.Add(*map(field.expression, quotient)), displacements)
+
+def _written_degree(expr: Expr, variables: Collection[Expr]) -> int:
+    """Return the degree of `expr` if each function and each divisor were its argument."""
+
+    def of_leaf(node: Expr) -> float:
+        inner = max((polynomial_degree(part, variables, of_leaf) for part in node.args), default=1)
+        return inner * max(abs(float(node.args[1])), 1) if node.is_Pow and node.args[1].is_Number else inner
+
+    return math.ceil(polynomial_degree(expr, variables, of_leaf))
+
+
+def _rebuilt(expr: Expr, parts: list[Expr]) -> Expr:
+    if expr.is_Add or expr.is_Mul:
+        return se.Add(*parts) if expr.is_Add else product(parts)
+    return power(*parts) if expr.is_Pow else call(type(expr).__name__, parts[0])
+
+
+def _not_analytic(node: Expr) -> InputError:
+    base = node.args[0]
+    if isinstance(node, se.asin):
+        cause = f"asin and acos have a branch point where their argument {shorten(base)} is 1 or −1"
+    elif node.args[1].is_Integer:
+        cause = f"it divides by {shorten(base)}, which is zero there"
+    elif base.is_Pow and base.args[1] == 2 and node.args[1].q == 2:
+        cause = f"the absolute value of {shorten(base.args[0])} has a corner where that is zero"
+    else:
+        cause = f"the root of {shorten(base)} has a branch point where that is zero"
+    return InputError(
+        f"{shorten(node)} is singular or not analytic at the centre: {cause}, and the terms around it do not make up "
+        "for that. Expand around another `center`; the small parameter must enter analytically too."
+    )

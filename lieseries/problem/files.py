@@ -26,6 +26,12 @@ KEYS = ("hamiltonian", *_HAMILTONIAN_KEYS, *OPTION_KEYS)
 _MAX_TABLE_LINE = 2000
 # Setting one key of a pair replaces the other.
 _ALTERNATIVES = {"steps": "degree", "degree": "steps", "center": "near", "near": "center"}
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?|'
+    r"'{3}(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'|#[^\n]*+",
+    re.DOTALL,
+)
+_UNDECODED = re.compile("[\udc80-\udcff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,11 +52,16 @@ def _decode(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:200]:
         encoding = "utf-16-be" if data[0:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = data.decode(encoding or "cp1252")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = data.decode(encoding, "replace") if encoding else data.decode("utf-8", "surrogateescape")
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    # Comments go first, so that they may be in any code page and say nothing about the rest.
+    text = _STRING_OR_COMMENT.sub(lambda match: "" if match[0].startswith("#") else match[0], text)
+    if _UNDECODED.search(text):
+        text = text.encode("utf-8", "surrogateescape").decode("cp1252", "surrogateescape")
+    if bad := _UNDECODED.search(text):
+        line = text.count("\n", 0, bad.start()) + 1
+        raise InputError(f"line {line} is neither UTF-8 nor Windows-1252: save the file as UTF-8.")
+    return text
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -85,8 +96,8 @@ def _read_table(path: Path) -> dict[str, Any]:
         raise LimitError(f"{path} is too large: the limit for a problem file is {MAX_CHARACTERS // 10**6} MB.")
     try:
         return _parse_toml(_decode(data))
-    except LimitError:
-        raise
+    except InputError as error:
+        raise type(error)(f"in {path}: {error}") from None
     except (ValueError, RecursionError, ArithmeticError) as error:
         raise InputError(
             f"{path} is not a valid TOML problem file: {shorten(error, 200)}. Text, names and fractions go in double "
@@ -94,7 +105,7 @@ def _read_table(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def read_value(text: str) -> Any:
+def read_value(text: str) -> object:
     """Return the TOML value that `text` is, or else the text."""
     try:
         table = _parse_toml(f"value = {text}")
@@ -103,11 +114,14 @@ def read_value(text: str) -> Any:
     return table["value"] if len(table) == 1 else text
 
 
-def _apply(table: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+def _apply(table: dict[str, Any], overrides: Mapping[str, object]) -> None:
     parameters, symbols = table.setdefault("parameters", {}), list(read_names(table.get("symbols"), "symbols"))
     for key, value in overrides.items():
         name = declared_as(key.removeprefix("parameters."), [*parameters, *symbols, *KEYS])
-        if key.startswith("parameters.") or name in parameters or name in symbols:
+        group, _, member = key.partition(".")
+        if group in ("weights", "signs") and member and isinstance(table.setdefault(group, {}), dict):
+            table[group][declared_as(member, table[group])] = value
+        elif key.startswith("parameters.") or name in parameters or name in symbols:
             parameters[name] = value
             if name in symbols and "symbols" not in overrides:
                 symbols.remove(name)
@@ -125,7 +139,7 @@ def _apply(table: dict[str, Any], overrides: Mapping[str, Any]) -> None:
             )
 
 
-def _problem(table: dict[str, Any], overrides: Mapping[str, Any]) -> Problem:
+def _problem(table: dict[str, Any], overrides: Mapping[str, object]) -> Problem:
     for key in table:
         if key not in KEYS:
             raise InputError(
@@ -146,7 +160,7 @@ def _problem(table: dict[str, Any], overrides: Mapping[str, Any]) -> Problem:
     return Problem(hamiltonian, {key: table[key] for key in OPTION_KEYS if key in table})
 
 
-def read_problem(path: PathLike, /, **overrides: Any) -> Problem:
+def read_problem(path: PathLike, /, **overrides: object) -> Problem:
     """Read a problem file. `overrides` replace its keys or parameters."""
     return _problem(_read_table(Path(path)), overrides)
 
@@ -164,6 +178,6 @@ def example_text(name: str) -> str:
     return (resources.files("lieseries") / "problems" / f"{stem}.toml").read_text(encoding="utf-8")
 
 
-def example(name: str, /, **overrides: Any) -> Problem:
+def example(name: str, /, **overrides: object) -> Problem:
     """Return a problem that ships with the package. `overrides` replace its keys or parameters."""
     return _problem(_parse_toml(example_text(name)), overrides)

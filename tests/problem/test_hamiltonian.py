@@ -56,6 +56,14 @@ def test_weighted_names_stay_symbols_in_the_core():
     assert "weights" not in cartesian("p^2").encode()
 
 
+def test_weights_and_signs_in_a_file(problem_file):
+    text = (
+        'hamiltonian = "a*p + b*q"\ncoordinates = "q"\nmomenta = "p"\nsymbols = "a b"\nweights = {a = 2}\nsigns.b = -1'
+    )
+    given = ls.read_problem(problem_file("graded", text), **{"weights.b": 3}).hamiltonian
+    assert (given.weights, given.signs) == ({"a": 2, "b": 3}, {"a": 1, "b": -1})
+
+
 @pytest.mark.parametrize("weights", [{"a": 0}, {"a": 1.5}, {"a": True}, {"a": "x"}, {"q": 1}, {"b": 1}, [1]])
 def test_bad_weights(weights):
     with pytest.raises(ls.InputError, match="weight"):

@@ -160,6 +160,32 @@ def test_files_in_any_encoding(encoding, newline, tmp_path):
     assert ls.read_problem(tmp_path / "a.toml").hamiltonian.expr == ls.example("toda").hamiltonian.expr
 
 
+@pytest.mark.parametrize(
+    ("comment", "code_page"),
+    [
+        ("Ťažký kyvadlo", "cp1250"),
+        ("Маятник Ѓ", "cp1251"),
+        ('振り子の表、"', "cp932"),
+        ("单摆 'x", "gbk"),
+        ("a\f\x7f", "ascii"),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252"])
+def test_comments_need_not_decode(comment, code_page, encoding, tmp_path):
+    note = f" # {comment}\r\n".encode(code_page)
+    lines = ['coordinates = ["q"]', "momenta = 'p'", 'hamiltonian = """p² +\nk#·q²"""', "[parameters]", '"k#" = 3']
+    first, *others = lines
+    data = first.encode(encoding) + note + b"".join(x.encode(encoding.removesuffix("-sig")) + note for x in others)
+    (tmp_path / "a.toml").write_bytes(data)
+    assert ls.read_problem(tmp_path / "a.toml").hamiltonian.core == parse("p^2 + 3*q^2", NAMES)
+
+
+def test_text_in_an_unknown_code_page_is_refused_by_line(tmp_path):
+    (tmp_path / "a.toml").write_bytes('# Ť\nhamiltonian = "Ť"'.encode("cp1250"))
+    with pytest.raises(ls.InputError, match=r"line 2 .* save the file as UTF-8"):
+        ls.read_problem(tmp_path / "a.toml")
+
+
 PENDULUM = 'coordinates = ["q"]\nmomenta = ["p"]\ndegree = 4\nhamiltonian = '
 TWO_MODES = 'coordinates = "q1 q2"\nmomenta = "p1 p2"\ndegree = 4\nhamiltonian = '
 ROTORS = 'actions = "I1 I2 I3"\nangles = "phi1 phi2 phi3"\nsmall_parameter = "eps"\n'
