@@ -1,5 +1,3 @@
 """What the other layers need from the machine: errors, threads, compilation, memory and files."""
 
-import time
-
-IMPORTED_AT = time.time()  # A source file that has changed since then may differ from the module in memory.
+from lieseries.system import startup  # noqa: F401  # It notes the time now, long before the first kernel asks.

@@ -22,25 +22,39 @@ from typing import TYPE_CHECKING
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
+from lieseries.system.startup import IMPORTED_AT
+
 if TYPE_CHECKING:
     from numba.core.base import BaseContext
 
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(rb"^from lieseries\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(rb"^ *(?:from|import) lieseries\.([\w.]+)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 _DIGEST_BYTES = 32
 _STALE_SECONDS = 30 * 86400
 
 
+def _file_of(module: str) -> Path | None:
+    stem = _PACKAGE.joinpath(*module.split("."))
+    return next((path for path in (stem.with_suffix(".py"), stem / "__init__.py") if path.is_file()), None)
+
+
 @functools.cache
-def _source(module: str) -> tuple[bytes, list[str]]:
-    """Return the text of a module of the package, or nothing for a folder, and what it imports from the package."""
-    path = _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
-    text = path.read_bytes() if path.is_file() else b""
+def _source(module: str) -> tuple[bytes | None, list[str]]:
+    """Return the text of a module of the package, and what it imports from the package.
+
+    The text is empty for a name that is no module, and None if it may not be what this process has imported.
+    """
+    if (path := _file_of(module)) is None:
+        return b"", []
+    text, status = path.read_bytes(), path.stat()
+    if any(IMPORTED_AT < changed <= time.time() for changed in (status.st_mtime, status.st_ctime)):
+        return None, []
     imported = []
     for home, names in _IMPORT.findall(text):
         imported += [home.decode(), *(f"{home.decode()}.{name.decode()}" for name in re.findall(rb"\w+", names))]
@@ -49,7 +63,7 @@ def _source(module: str) -> tuple[bytes, list[str]]:
 
 @functools.cache
 def source_digest(module: str) -> str | None:
-    """Return a digest of a module and of all that it imports from the package; None where there is no source."""
+    """Return a digest of a module and of all that it imports from the package; None if the source is unknown."""
     start = module.removeprefix("lieseries.")
     reached, pending = {start}, [start]
     while pending:
@@ -57,7 +71,18 @@ def source_digest(module: str) -> str | None:
         reached |= fresh
         pending += fresh
     sources = [(name, _source(name)[0]) for name in sorted(reached)]
-    return hashlib.sha256(repr(sources).encode()).hexdigest() if _source(start)[0] else None
+    if not _source(start)[0] or any(text is None for _, text in sources):
+        return None
+    return hashlib.sha256(repr(sources).encode()).hexdigest()
+
+
+@functools.cache
+def _host_features() -> str:
+    """Modules choose their vectors by the real processor, even where numba is told to compile for another."""
+    try:
+        return str(binding.get_host_cpu_features().flatten())
+    except RuntimeError:
+        return ""
 
 
 def cache_folders() -> list[Path]:
@@ -80,7 +105,7 @@ class KernelCache(NullCache):
 
     def _file_name(self, signature: object, context: BaseContext) -> str:
         versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-        settings = numba.config.OPT, numba.config.BOUNDSCHECK
+        settings = numba.config.OPT, numba.config.BOUNDSCHECK, _host_features()
         key = repr((self._digest, str(signature), context.codegen().magic_tuple(), versions, settings))
         return f"{self._stem}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.kernel"
 
