@@ -11,7 +11,6 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from lieseries.problem.options import OPTION_KEYS, read_options, whole_number
 from lieseries.symbolic.names import declared_as
 from lieseries.system.checkpoint import Checkpoint
 from lieseries.system.errors import InputError, LieSeriesWarning, LimitError, suggestion
-from lieseries.system.files import PathLike
+from lieseries.system.files import Json, PathLike
 from lieseries.system.progress import progress_bar
 from lieseries.system.records import Record
 from lieseries.system.tasks import workers_of
@@ -35,8 +34,8 @@ _DIFFUSION_KEYS = ("orbits", "time", "step", "samples", "seed")
 class Sweep(Record):
     kind = "sweep"
 
-    runs: list[dict[str, Any]]
-    laws: dict[str, dict[str, Any]]  # power laws, each with "y" and "x", its exponent and its intercept in log₁₀
+    runs: list[dict[str, Json]]
+    laws: dict[str, dict[str, Json]]  # power laws, each with "y" and "x", its exponent and its intercept in log₁₀
     seconds: float
 
 
@@ -79,8 +78,8 @@ def _next_order(nf: NormalForm) -> int:
 
 
 def _run(
-    task: dict[str, Any], max_order: int | None, ensemble: dict[str, Any] | None, stem: str | None
-) -> dict[str, Any]:
+    task: dict[str, Json], max_order: int | None, ensemble: dict[str, Json] | None, stem: str | None
+) -> dict[str, Json]:
     hamiltonian, options, started = Hamiltonian(**task["hamiltonian"]), task["options"], time.perf_counter()
 
     def path(name: str) -> str | None:
@@ -126,7 +125,7 @@ def _tasks(
     vary: Mapping[str, Iterable[object]],
     options: dict[str, object],
     ensemble_keys: tuple[str, ...],
-) -> list[dict[str, Any]]:
+) -> list[dict[str, Json]]:
     if (
         not isinstance(vary, Mapping)
         or not vary
@@ -182,7 +181,7 @@ def _plain(hamiltonian: Hamiltonian, value: object) -> object:
     return str(value) if number.free_symbols else int(number) if number.is_Integer else float(number)
 
 
-def fit_laws(runs: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+def fit_laws(runs: list[dict[str, Json]]) -> dict[str, dict[str, Json]]:
     """Return the power laws of the runs whose minimum is bracketed."""
     runs = [run for run in runs if run["optimal_step"] is not None]
     if not runs:

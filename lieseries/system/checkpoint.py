@@ -7,10 +7,10 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from lieseries.system.errors import InputError, shorten
-from lieseries.system.files import PathLike, read_archive, require_writable, write_archive
+from lieseries.system.files import Json, PathLike, read_archive, require_writable, write_archive
 
 State = TypeVar("State")
 _TIME_SHARE = 0.05  # of the run that writing checkpoints may take
@@ -27,8 +27,8 @@ class Checkpoint:
             require_writable(path)
             self._work = json.loads(json.dumps(work()))
 
-    def restore(self, decode: Callable[[Any], State]) -> State | None:
-        """Return the decoded state, or None if there is no checkpoint yet. `decode` is given unchecked JSON."""
+    def restore(self, decode: Callable[[Json], State]) -> State | None:
+        """Return the decoded state, or None if there is no checkpoint yet."""
         if self.path is None:
             return None
         for leftover in Path(self.path).parent.iterdir():  # A kill in mid-write leaves one behind.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
+import logging
 import pickle
 import queue
 import secrets
@@ -208,5 +209,19 @@ def _client_of(cluster: object) -> Iterator[Client]:
     try:
         yield client
     finally:
-        with contextlib.suppress(OSError):  # A lost scheduler takes no leave.
+        _close(client)
+
+
+def _close(client: Client) -> None:
+    """Close a client, without the traceback that dask logs if it was trying to reach a lost scheduler."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_news)
+    try:
+        with contextlib.suppress(OSError):
             client.close(timeout=_CONNECT_SECONDS)
+    finally:
+        logger.removeFilter(is_news)

@@ -1,6 +1,7 @@
 """Tasks on dask clusters, all started here on the loopback interface."""
 
 import contextlib
+import logging
 import os
 import shutil
 import signal
@@ -249,11 +250,13 @@ def test_a_lost_scheduler_is_an_error_that_keeps_the_checkpoint(death, own_clien
     assert counts == [0, 1, 1, 2, 3, 4]
 
 
-def test_a_scheduler_lost_while_tasks_run_is_noticed():
+def test_a_scheduler_lost_while_tasks_run_is_noticed_without_a_traceback(caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     with server(SCHEDULER) as (scheduler, address), server(WORKER, address), tasks.workers_of(address) as workers:
         threading.Timer(0.3, scheduler.kill).start()
         with pytest.raises(ls.InputError, match="scheduler is lost"):
             list(workers.run(time.sleep, {0: (600,)}))
+    assert "Traceback" not in caplog.text
 
 
 def test_a_closed_client_is_refused():
