@@ -12,9 +12,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import symengine as se
 
+from lieseries.scalars.roots import SIGN_ADVICE
 from lieseries.series.ring import Piece, Ring
 from lieseries.symbolic.angles import is_trigonometric_polynomial, is_wave, is_whole_power, split_phase
-from lieseries.symbolic.trees import HALF, Evaluator, Expr, Substitution, factors_of, power
+from lieseries.symbolic.trees import HALF, Evaluator, Expr, Substitution, call, factors_of, power
 from lieseries.system.errors import InputError, shorten
 
 Part = dict[Expr, Piece]
@@ -122,9 +123,9 @@ class Expander(Evaluator[Jet]):
     def _wave(self, expr: Expr) -> Piece:
         field, space = self.ring.field, self.ring.space
         harmonic, phase = split_phase(expr, self.angles)
-        cos, sin = field.number(se.cos(phase) / 2), field.number(se.sin(phase) / 2)
+        cos, sin = field.number(call("cos", phase) / 2), field.number(call("sin", phase) / 2)
         if isinstance(expr, se.sin):
-            cos, sin = sin, field.number(-se.cos(phase) / 2)
+            cos, sin = sin, field.number(-call("cos", phase) / 2)
         padding = (0,) * (2 * space.size - len(harmonic))
         with field.working():
             halves = [
@@ -141,17 +142,18 @@ class Expander(Evaluator[Jet]):
             base, exponent = expr.args
             if base != se.E:
                 self._require_regular(expr, base, positive=True)
-            inner = self(exponent if base == se.E else exponent * se.log(base), depth)
+            inner = self(exponent if base == se.E else exponent * call("log", base), depth)
             jet = {0: self.constant(self.at_center(expr))}
             return self._recur(jet, lambda w: self._integrate(inner, jet, w))
         argument = expr.args[0]
         if expr.is_Pow:
             return self._power(expr, self(argument, depth))
-        slope = {"log": 1 / argument, "atan": 1 / (1 + argument**2), "asin": (1 - argument**2) ** -HALF}[
-            type(expr).__name__
-        ]
-        if not isinstance(expr, se.atan):
-            self._require_regular(expr, argument if isinstance(expr, se.log) else 1 - argument**2, positive=True)
+        if isinstance(expr, se.atan):
+            slope = power(1 + argument**2, -ONE)
+        else:
+            critical, exponent = (argument, -ONE) if isinstance(expr, se.log) else (1 - argument**2, -HALF)
+            self._require_regular(expr, critical, positive=True)
+            slope = power(critical, exponent)
         inner, derivative = self(argument, depth), self(slope, depth)
         return self._recur({0: self.constant(self.at_center(expr))}, lambda w: self._integrate(inner, derivative, w))
 
@@ -170,7 +172,7 @@ class Expander(Evaluator[Jet]):
 
     def _sine_or_cosine(self, expr: Expr, depth: int) -> Jet:
         inner, phase = self(split_phase(expr, self.angles)[1], depth), self.at_center(expr.args[0])
-        sin, cos = {0: self.constant(se.sin(phase))}, {0: self.constant(se.cos(phase))}
+        sin, cos = {0: self.constant(call("sin", phase))}, {0: self.constant(call("cos", phase))}
         for weight in range(1, self.top + 1):
             sin[weight], cos[weight] = self._integrate(inner, cos, weight), self._integrate(inner, sin, weight, -1)
         return self._jet(sin if isinstance(expr, se.sin) else cos)
@@ -190,14 +192,12 @@ class Expander(Evaluator[Jet]):
             field = self.ring.field
             scalar = field.number(value)
             if field.may_vanish(scalar) or (positive and not field.assume_positive(scalar)):
-                raise singular_at_center(expr, argument)
-
-
-def singular_at_center(expr: Expr, argument: Expr) -> InputError:
-    return InputError(
-        f"{shorten(expr)} is singular or not analytic at the centre, where {shorten(argument)} is zero or negative. "
-        "Expand around another `center`; the small parameter must enter analytically too."
-    )
+                raise InputError(
+                    f"{shorten(expr)} is singular or not analytic at the centre, where {shorten(argument)} is zero or "
+                    "negative. Expand around another `center`; the small parameter must enter analytically too."
+                    + SIGN_ADVICE
+                    * (positive and field.is_symbolic(scalar))
+                )
 
 
 def least_weight(term: Expr, weights: Mapping[Expr, int]) -> int:

@@ -14,7 +14,7 @@ from lieseries.scalars.balls import SETUP_BITS, BallField
 from lieseries.scalars.element import Exact, Polynomial
 from lieseries.scalars.roots import MAX_ROOT, adjoin_root, positive_root
 from lieseries.scalars.tower import Tower
-from lieseries.symbolic.trees import Evaluator, Expr, to_text
+from lieseries.symbolic.trees import Evaluator, Expr, call, to_text
 from lieseries.system.errors import InputError, shorten
 from lieseries.system.files import Json
 
@@ -23,14 +23,19 @@ class ExactField(Tower):
     exact = True
 
     def __init__(
-        self, variable_count: int, symbols: Iterable[Expr] = (), signed: Iterable[Expr] = (), bits: int = SETUP_BITS
+        self,
+        variable_count: int,
+        symbols: Iterable[Expr] = (),
+        signed: Iterable[Expr] = (),
+        bits: int = SETUP_BITS,
+        negative: Iterable[Expr] = (),
     ) -> None:
-        super().__init__(variable_count, symbols, signed, bits)
+        super().__init__(variable_count, symbols, signed, bits, negative)
         self.values: dict[Expr, arb] = {}
         self._evaluator = _ExactEvaluator(self, self.symbols)
 
     def __reduce__(self) -> tuple[object, ...]:
-        arguments = len(self.variable_names), list(self.symbols), list(self.signed), self.bits
+        arguments = len(self.variable_names), list(self.symbols), list(self.signed), self.bits, list(self.negative)
         constants = {to_text(g.expr): g.expr for g in self.generators[1:] if not g.degree}
         return ExactField, arguments, (self.encode_tower(), self.assumptions, constants)
 
@@ -143,7 +148,7 @@ class _ExactEvaluator(Evaluator[Exact]):
         expr = self.field.expression(argument)
         if name == "exp" and argument:
             return functools.reduce(Exact.__mul__, map(self._exp_of_term, expr.args if expr.is_Add else [expr]))
-        value = getattr(se, name)(expr)
+        value = call(name, expr)
         if type(value).__name__ != name:
             return self(value)
         if name == "cos" and type(expr).__name__ == "asin":
@@ -154,8 +159,8 @@ class _ExactEvaluator(Evaluator[Exact]):
         """Write exp(c t) as a power of exp(t), so that exp(2) and exp(-1) share one generator."""
         scale = term.args[0] if term.is_Mul else term
         if not isinstance(scale, se.Rational) or abs(int(scale.p)) > 100 or int(scale.q) > 4:
-            return self.field.constant(se.exp(term))
+            return self.field.constant(call("exp", term))
         unit = term / scale
         return self.power(
-            self(unit.args[0]) if type(unit).__name__ == "log" else self.field.constant(se.exp(unit)), scale
+            self(unit.args[0]) if type(unit).__name__ == "log" else self.field.constant(call("exp", unit)), scale
         )

@@ -26,26 +26,34 @@ _SAMPLES = 96
 class Tower:
     """The field grows as expressions bring in new roots and constants.
 
-    The sign of a symbolic element is read at sample values of the symbols. Each sign that is not evident goes into
-    `assumptions`, and only the samples that satisfy it are kept.
+    Symbols are positive, but for those that are `negative`, and those that are `signed` and may be either. The sign of
+    a symbolic element is read at sample values. Each sign that is not evident goes into `assumptions`, and only the
+    samples that satisfy it are kept.
     """
 
     def __init__(
-        self, variable_count: int, symbols: Iterable[Expr] = (), signed: Iterable[Expr] = (), bits: int = SETUP_BITS
+        self,
+        variable_count: int,
+        symbols: Iterable[Expr] = (),
+        signed: Iterable[Expr] = (),
+        bits: int = SETUP_BITS,
+        negative: Iterable[Expr] = (),
     ) -> None:
         self.bits = bits
         self.variable_names = tuple(f"v{index}" for index in range(variable_count))
         self.generators: list[Generator] = []
-        self.signed = set(signed)
+        self.signed, self.negative = set(signed), set(negative)
         self.assumptions: list[Expr] = []
+        self._assumed: set[Expr] = set()
         self._rebuild_context()
         self.imaginary_unit = self.adjoin(se.I, 2, -self.one)
-        names = sorted({*symbols, *self.signed}, key=str)
+        names = sorted({*symbols, *self.signed, *self.negative}, key=str)
         self.symbols = {symbol: self.adjoin(symbol) for symbol in names}
         self.roots: dict[tuple[Expr, int], Exact] = {}
         draw = random.Random(0).uniform
+        signs = {symbol: -1 if symbol in self.negative else 1 for symbol in names}
         self._samples = [
-            BallEvaluator({symbol: arb(10 ** draw(-3 * index / _SAMPLES - 0.5, index / _SAMPLES)) for symbol in names})
+            BallEvaluator({x: arb(signs[x] * 10 ** draw(-3 * index / _SAMPLES - 0.5, index / _SAMPLES)) for x in names})
             for index in range(_SAMPLES if names else 1)
         ]
 
@@ -158,9 +166,14 @@ class Tower:
         if not any(generator.expr.free_symbols for generator in present):
             value = self.enclose(Exact(self, polynomial)).real
             return 1 if value > 0 else -1 if value < 0 else 0
-        positive = all(g.degree or g.expr == se.pi or (g.expr.is_Symbol and g.expr not in self.signed) for g in present)
+        if not all(g.degree or g.expr == se.pi or (g.expr.is_Symbol and g.expr not in self.signed) for g in present):
+            return 0
+        if negative := {g.name: -1 for g in present if g.expr in self.negative}:
+            context = self.context
+            mirrored = [x * negative.get(name, 1) for name, x in zip(context.names(), context.gens(), strict=True)]
+            polynomial = self.lift(polynomial).compose(*mirrored)
         signs = {1 if coefficient > 0 else -1 for coefficient in polynomial.coeffs()}
-        return signs.pop() if positive and len(signs) == 1 else 0
+        return signs.pop() if len(signs) == 1 else 0
 
     def assume_positive(self, scalar: Exact) -> bool:
         """Return whether the scalar can be positive, and take it to be so from now on."""
@@ -169,12 +182,23 @@ class Tower:
         numerator, denominator = scalar.parts
         if evident := self.evident_sign(numerator) * self.evident_sign(denominator):
             return evident > 0
+        if (essence := self._undecided_part(scalar)) in self._assumed:
+            return True
         kept = [sample for sample in self._samples if self.enclose(scalar, sample).real > 0]
         if kept:
             self._samples = kept
+            self._assumed.add(essence)
             if (condition := self.expression(scalar)) not in self.assumptions:
                 self.assumptions.append(condition)
         return bool(kept)
+
+    def _undecided_part(self, scalar: Exact) -> Expr:
+        """Return an expression with the sign of the scalar, without the factors whose sign is evident."""
+        factors = []
+        for content, found in (part.factor() for part in scalar.parts):
+            factors.append(1 if content > 0 else -1)
+            factors += [(self.evident_sign(f) or self._polynomial_expression(f)) ** int(times) for f, times in found]
+        return se.Mul(*factors)
 
     def restore_assumption(self, condition: Expr) -> None:
         with precision(self.bits):

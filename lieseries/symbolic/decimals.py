@@ -34,7 +34,7 @@ def exact_decimal(number: Expr) -> Expr:
         return _rational(_fraction(str(number)))
     if max(abs(exponent), length) > MAX_NUMBER_BITS:
         raise _too_large()
-    bits = number._prec if hasattr(number, "_prec") else max(number.context.prec, length)
+    bits = getattr(number, "_prec", None) or max(number.context.prec, length)  # sympy has no public name for it.
     return _shortest((-1) ** negative * int(mantissa) * Fraction(2) ** exponent, bits)
 
 

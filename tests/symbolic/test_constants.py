@@ -184,7 +184,7 @@ def test_random_constants_in_every_ring(ring, tmp_path):
 def test_the_centre_does_not_open_the_tables(ring, text):
     options, tolerance = RINGS[ring]
     for name in ("asin", "acos"):
-        for form in (f"q^4*{name}(q + {text})", f"q^4*{name}(q + c)"):
+        for form in (f"q^4*{name}(q + {text})", f"q^4*{name}(q + c)", f"q^4*{name}(c*(sqrt(6) - sqrt(2)*sqrt(3) + 1))"):
             nf = ls.normalize(cartesian(f"(p^2 + q^2)/2 + {form}", parameters={"c": text}), degree=4, **options)
             assert_is(coefficient(nf, [2]), 3 * applied(name, surd(text)[1]) / 2, form, tolerance)
 
