@@ -10,14 +10,13 @@ from dataclasses import dataclass
 from decimal import Decimal
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.problem.options import OPTION_KEYS
 from lieseries.symbolic.names import declared_as, read_names
 from lieseries.symbolic.parser import MAX_CHARACTERS
 from lieseries.system.errors import InputError, LimitError, shorten, suggestion
-from lieseries.system.files import PathLike
+from lieseries.system.files import Json, PathLike
 
 _HAMILTONIAN_KEYS = (
     "actions", "angles", "coordinates", "momenta", "parameters", "symbols", "small_parameter", "weights", "signs",
@@ -45,7 +44,7 @@ class Problem:
     """`ls.normalize(problem.hamiltonian, **problem.options)` runs it."""
 
     hamiltonian: Hamiltonian
-    options: dict[str, Any]
+    options: dict[str, Json]
 
 
 def _decode(data: bytes) -> str:
@@ -64,7 +63,7 @@ def _decode(data: bytes) -> str:
     return text
 
 
-def _parse_toml(text: str) -> dict[str, Any]:
+def _parse_toml(text: str) -> dict[str, Json]:
     # tomllib takes quadratic time in the parts of a dotted key.
     if any(
         line.partition("=")[0].count(".") > _MAX_TABLE_LINE and not set(line.partition("=")[0]) & set("+*")
@@ -83,7 +82,7 @@ def _quoted_key(match: re.Match[str]) -> str:
     return match[0] if match[1].isascii() else f'"{match[1]}" ='
 
 
-def _read_table(path: Path) -> dict[str, Any]:
+def _read_table(path: Path) -> dict[str, Json]:
     try:
         with path.open("rb") as stream:
             data = stream.read(MAX_CHARACTERS + 1)
@@ -114,7 +113,7 @@ def read_value(text: str) -> object:
     return table["value"] if len(table) == 1 else text
 
 
-def _apply(table: dict[str, Any], overrides: Mapping[str, object]) -> None:
+def _apply(table: dict[str, Json], overrides: Mapping[str, object]) -> None:
     parameters, symbols = table.setdefault("parameters", {}), list(read_names(table.get("symbols"), "symbols"))
     for key, value in overrides.items():
         name = declared_as(key.removeprefix("parameters."), [*parameters, *symbols, *KEYS])
@@ -139,7 +138,7 @@ def _apply(table: dict[str, Any], overrides: Mapping[str, object]) -> None:
             )
 
 
-def _problem(table: dict[str, Any], overrides: Mapping[str, object]) -> Problem:
+def _problem(table: dict[str, Json], overrides: Mapping[str, object]) -> Problem:
     for key in table:
         if key not in KEYS:
             raise InputError(

@@ -11,19 +11,20 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import cast
 
 import symengine as se
 from flint import arb
 
 from lieseries.scalars.balls import BallField
 from lieseries.symbolic.angles import require_periodic
-from lieseries.symbolic.foreign import Foreign
+from lieseries.symbolic.foreign import Foreign, is_sympy
 from lieseries.symbolic.names import declared_as, listed, read_name
 from lieseries.symbolic.parser import read_expression
 from lieseries.symbolic.trees import Expr, substitute, to_text
 from lieseries.symbolic.vocabulary import AlreadyRead, Vocabulary
 from lieseries.system.errors import InputError, LieSeriesWarning, LimitError, shorten, suggestion
+from lieseries.system.files import Json
 
 MAX_DEGREES_OF_FREEDOM = 64
 MAX_ACTION_ANGLE_PAIRS = 6
@@ -186,6 +187,8 @@ class Hamiltonian:
             first, separator, second = (part for part in match.groups() if part is not None)
             a, b = (read_expression(part, (), what) for part in (first.strip() or "0", second))
             return Interval(a, b) if separator == "," else Interval(a - b, a + b)
+        if is_sympy(value) and type(value).__name__ == "Interval":
+            value = cast(Foreign, value).args[:2]
         if isinstance(value, list | tuple):
             if len(value) != 2:
                 raise InputError(f"{what} must be a number, text, or an interval [low, high].")
@@ -299,14 +302,14 @@ class Hamiltonian:
                 raise InputError(f"'{name}' is not a parameter.{suggestion(name, [*self.parameters, *self.symbols])}")
         symbols = [name for name in self.symbols if name not in values]
         kept = {name: x if isinstance(x, Interval) else AlreadyRead(x) for name, x in self.parameters.items()}
-        keywords: dict[str, Any] = self._keywords() | {"symbols": symbols, "sympy_symbols": self.vocabulary}
+        keywords: dict[str, Json] = self._keywords() | {"symbols": symbols, "sympy_symbols": self.vocabulary}
         return Hamiltonian(AlreadyRead(self.expr), parameters=kept | values, **keywords)
 
     def to_sympy(self, expr: Expr) -> Foreign:
         """Return a symengine expression in sympy, with the symbols that this Hamiltonian was written in."""
         return self.vocabulary.to_sympy(expr)
 
-    def _keywords(self) -> dict[str, Any]:
+    def _keywords(self) -> dict[str, Json]:
         optional = {
             "weights": dict(self.weights),
             "signs": dict(self._stated_signs),
@@ -314,7 +317,7 @@ class Hamiltonian:
         lists = {key: list(getattr(self, key)) for key in _LISTS}
         return lists | {"small_parameter": self.small_parameter} | {key: x for key, x in optional.items() if x}
 
-    def encode(self) -> dict[str, Any]:
+    def encode(self) -> dict[str, Json]:
         """Return JSON values that Hamiltonian(**values) reads back."""
         parameters = {
             name: [to_text(value.low), to_text(value.high)] if isinstance(value, Interval) else to_text(value)

@@ -12,6 +12,7 @@ from collections.abc import Collection
 from typing import Any
 
 import symengine as se
+from flint import fmpq, fmpz
 
 from lieseries.symbolic.build import ALL_FUNCTIONS, Expr, call, inverse, root
 from lieseries.symbolic.decimals import exact_decimal, is_float
@@ -34,7 +35,7 @@ def from_object(value: Foreign, names: Collection[str]) -> Expr:
         return _Reader(names)(_in_real_terms(value))
     if isinstance(value, se.Basic):
         return _Reader(names)(value)
-    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+    if isinstance(value, numbers.Rational | fmpq | fmpz) and not isinstance(value, bool):
         return _Reader(names).rational(se.Rational(int(value.numerator), int(value.denominator)))
     if is_float(value):
         return _Reader(names).rational(exact_decimal(value))
@@ -62,7 +63,9 @@ def carried_out(value: Foreign) -> Foreign:
 
     if isinstance(value, sympy.Eq) and name_of(value.lhs) is not None:  # H = ...
         value = value.rhs
-    if not isinstance(value, sympy.Basic) and hasattr(value, "as_expr"):  # an element of a ring of polynomials
+    if isinstance(value, sympy.Lambda):
+        value = value.expr
+    if not isinstance(value, sympy.Basic | type) and hasattr(value, "as_expr"):  # an element of a polynomial ring
         value = value.as_expr()
     if not isinstance(value, sympy.Basic):
         raise InputError(f"{shorten(repr(value))} is neither a real number nor an expression.")

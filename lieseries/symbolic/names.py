@@ -11,9 +11,9 @@ from lieseries.system.errors import InputError, shorten
 
 _LETTER = r"[^\s+\-*/^()\[\]{},;=|\"]"
 _INSIDE = r"(?:[^\s()\[\]{};=|\"]|(?<=,) )"
-# Brackets close, as in p_{x}, \dot{q}, x^{(1)}, q[1] and q(t). A power such as q^{2} is no name.
+# Brackets close, as in p_{x}, \dot{q}, x^{(1)}, I^*, q[1] and q(t). A power such as q^{2} is no name.
 _NAME = re.compile(
-    rf"(?![\d.]){_LETTER}(?:{_LETTER}|(?:\^(?!\{{[\d+-]))?\{{(?:{_INSIDE}|[()]|\{{{_INSIDE}*\}})+\}}|\[{_INSIDE}+\])*"
+    rf"(?![\d.]){_LETTER}(?:{_LETTER}|\^\*|(?:\^(?!\{{[\d+-]))?\{{(?:{_INSIDE}|[()]|\{{{_INSIDE}*\}})+\}}|\[{_INSIDE}+\])*"
     rf"(?:\((?:{_LETTER}|, ?)+\))?"
 )
 _DECORATION = re.compile(r"\(.*\)$|[\\{}\[\], ]")

@@ -84,6 +84,8 @@ def test_a_long_float_reaches_the_balls():
         (sympy.Subs(t**2, t, q), "q^2"),
         (sympy.cos(q).series(q, 0, 4).removeO(), "1 - q^2/2"),
         (sympy.Eq(sympy.Symbol("H"), q**2), "q^2"),
+        (sympy.Lambda((q, p), q * p), "q*p"),
+        (fmpq(1, 3), "1/3"),
         (sympy.UnevaluatedExpr(q) * 2, "2*q"),
         (sympy.Add(q, q, evaluate=False), "2*q"),
         (sympy.GoldenRatio * q, "q*(1 + sqrt(5))/2"),
@@ -119,6 +121,7 @@ def test_what_people_build(built, text):
         (sympy.Function("q")(t).diff(t), "Legendre"),
         (sympy.Piecewise((q, q > 0), (0, True)), "not analytic"),
         (sympy.floor(q), "not analytic"),
+        (sympy.Function("f"), "neither"),
         (q > 0, "not supported"),
         (sympy.true, "not supported"),
         (z**2, "complex"),
@@ -146,6 +149,7 @@ def test_what_is_refused_says_why(built, message):
         (sympy.MatrixSymbol("Z", 2, 1)[0, 0], sympy.MatrixSymbol("Z", 2, 1)[1, 0], sympy.Symbol("c_{1,2}")),
         (sympy.Symbol(r"\theta_{1}", real=True), sympy.Symbol(r"p_{\theta}"), sympy.Symbol("c^{(1)}", positive=True)),
         sympy.symbols("E pi I", positive=True),
+        (q, p, sympy.Symbol("c^*")),
     ],
     ids=str,
 )
@@ -162,6 +166,18 @@ def test_symbols_are_found_inside_sums_and_matrices():
     given = ls.Hamiltonian(written, coordinates="x[1], x[2]", momenta="y[1] y[2]", symbols="b")
     assert given.to_sympy(given.expr) == written[0].doit().expand()
     assert given.read("x1 + y_2", "text") == se.Symbol("x[1]") + se.Symbol("y[2]")
+
+
+def test_sympys_interval_is_an_interval():
+    assert str(cartesian(H0 + a * q**4, parameters={a: sympy.Interval(0.5, 2)}).parameters["a"]) == "[1/2, 2]"
+
+
+def test_results_hold_the_users_symbols():
+    c = sympy.Symbol("c", positive=True)
+    nf = ls.normalize(cartesian(H0 + c * q**4, symbols=[c]), degree=4)
+    assert nf.sympy().diff(c) == 3 * sympy.Symbol("I") ** 2 / 2
+    for result in (nf.frequency_map(sympy=True)[0], nf.transformation(sympy=True)["q"], nf.generators[2].sympy()):
+        assert c in result.free_symbols
 
 
 def test_a_function_of_a_variable_is_no_constant():
