@@ -42,7 +42,12 @@ def action_angle(text, count=2, eps=0.01, **keywords):
 def coefficients(series):
     """Map (powers, harmonic, "cos" or "sin") to each coefficient that is not exactly zero."""
     return {
-        (term.powers, tuple(map(sum, zip(term.harmonic, term.hyperbolic, strict=True))), part): getattr(term, part)
+        (
+            term.powers,
+            tuple(map(sum, zip(term.harmonic, term.hyperbolic, strict=True))),
+            part,
+            *term.cartesian,
+        ): getattr(term, part)
         for term in series.terms()
         for part in ("cos", "sin")
         if getattr(term, part) != 0 or (isinstance(getattr(term, part), arb) and not getattr(term, part).is_zero())

@@ -58,7 +58,18 @@ def test_imports_make_no_circle():
 
 
 def test_no_module_uses_another_s_private_names():
-    of_libraries = {"_cache", "_rebuild", "_reduce", "_SubParsersAction", "_replace", "_asdict", "_fields"}
+    of_libraries = {
+        "_cache",
+        "_rebuild",
+        "_reduce",
+        "_SubParsersAction",
+        "_prec",
+        "_kwargs",
+        "_assume_defined",
+        "_replace",
+        "_asdict",
+        "_fields",
+    }
     for module, tree in TREES.items():
         nodes = list(ast.walk(tree))
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}

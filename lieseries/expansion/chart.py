@@ -15,16 +15,19 @@ from lieseries.expansion.grading import Grading
 from lieseries.expansion.jets import ONE, Expander
 from lieseries.expansion.removable import remove_singularities
 from lieseries.expansion.rings import new_ring
+from lieseries.linear.degeneracy import near_degeneracies
 from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
 from lieseries.problem.options import Options
+from lieseries.problem.recast import Recast
 from lieseries.scalars.field import Field, Scalar, approximate, gaussian
 from lieseries.series.blocks import ANGLE, Block, Exponents
 from lieseries.series.divisors import Divisors
 from lieseries.series.lie import Graded
 from lieseries.series.resonance import Module
 from lieseries.series.ring import Piece, Ring
-from lieseries.series.solvers import Solver, choose_solver
+from lieseries.series.solvers import Solver, choose_solver, nilpotent_part
 from lieseries.series.space import Names, Space
+from lieseries.symbolic.build import call
 from lieseries.symbolic.trees import Expr, Substitution
 from lieseries.system.errors import InputError, NotExactError, shorten
 from lieseries.system.files import Json
@@ -78,11 +81,14 @@ class Chart:
             names = [stem + (str(index + 1) if count > 1 else "") for index in range(count)]
             return tuple(names) if taken.isdisjoint(names) else fresh(stem + "_", count)
 
-        count = self.mode_count
-        actions = fresh("J", len(given.actions)) if self.grading.has_center else given.actions
-        names = Names(
-            actions + fresh("I", count), given.angles + fresh("theta", count), fresh("q", count), fresh("p", count)
+        count, stems = self.mode_count, [stem for block in self.modes for stem in block.action_stems]
+        # An I has the number of its pair. Other actions, such as D and S, count the blocks that have them.
+        of_modes = tuple(
+            fresh(stem, count)[j] if stem == "I" else fresh(stem, stems.count(stem))[stems[:j].count(stem)]
+            for j, stem in enumerate(stems)
         )
+        actions = fresh("J", len(given.actions)) if self.grading.has_center else given.actions
+        names = Names(actions + of_modes, given.angles + fresh("theta", count), fresh("q", count), fresh("p", count))
         return Space((ANGLE,) * len(actions) + tuple(self.modes), names, self.grading.shift)
 
     @functools.cached_property
@@ -98,6 +104,31 @@ class Chart:
             return None
         return np.array([approximate(self.field, omega) for omega in self.frequencies])
 
+    def warnings(self) -> list[str]:
+        """Return the doubts about the linear part."""
+        if not self.modes or (frequencies := self.numerical_frequencies()) is None:
+            return []
+        return near_degeneracies(
+            self.space, frequencies, lambda row, column: not self.field.is_zero(self.matrix[row][column])
+        )
+
+    def given_center(self) -> dict[str, Scalar]:
+        """Return the centre in the user's variables. Angles that turn have no value, and that at an origin is 0."""
+        working, field = self.hamiltonian, self.field
+        values = dict(
+            zip(working.actions + working.coordinates + working.momenta, map(field.number, self.center), strict=False)
+        )
+        if not isinstance(working, Recast):
+            return values
+        for pair in working.polar_pairs:
+            q, p = (self.expansion_point[symbol] for symbol in (pair.q, pair.p))
+            values[pair.action.name] = field.number((q**2 + p**2) / 2)
+            # The half angle is taken from the side that keeps it away from the cut.
+            side = -1 if field.sign(field.number(p)) < 0 else 1
+            half = q if q == 0 else call("atan", q / (p + side * se.sqrt(q**2 + p**2)))
+            values[pair.angle.name] = field.number(2 * half + se.pi * int(side < 0))
+        return {name: values[name] for name in working.given.variables if name in values}
+
     def description(self) -> dict[str, Json]:
         """Return the problem in JSON values."""
         return self.hamiltonian.encode() | self.options.encode()
@@ -111,7 +142,7 @@ class Chart:
     def active_pairs(self) -> tuple[int, ...]:
         """The action-angle pairs whose action occurs in more than a term ω I. The others, like time's, are dummies."""
         given = self.hamiltonian
-        moving = symbols_of(given.variables + ((given.small_parameter,) if given.small_parameter else ()))
+        moving = [*symbols_of(given.variables), *given.graded_values]
         return tuple(
             j
             for j, action in enumerate(symbols_of(given.actions))
@@ -172,7 +203,10 @@ class Chart:
         def written(expr: Expr) -> Expr:
             return expr if self.field.exact or not expr.free_symbols else self.ring.expression(self.field.number(expr))
 
-        offsets = [symbol - written(value) for symbol, value in list(self.expansion_point.items())[: len(self.center)]]
+        polar = self.hamiltonian.definitions if isinstance(self.hamiltonian, Recast) else {}
+        offsets = [
+            polar.get(x, x) - written(value) for x, value in list(self.expansion_point.items())[: len(self.center)]
+        ]
         result = [offset / written(self.action_scale) for offset in offsets[: len(self.angles)]]
         # The inverse of a symplectic M is −J Mᵀ J.
         for row in range(2 * count):
@@ -219,7 +253,7 @@ class Chart:
         """Return factor × expr in the new variables, graded, through `order`."""
         top = order + self.grading.shift
         expander = Expander(self.ring, self.angles, self.displacements, top)
-        jet = expander(remove_singularities(expr, self.expansion_point, top))
+        jet = expander(remove_singularities(expr, self.expansion_point, top, self.hamiltonian.positive_symbols))
         parts = [
             (weight - self.grading.shift, atom, piece)
             for weight, part in jet.items()
@@ -266,12 +300,13 @@ class Chart:
         return fourier_piece(self.ring, atom, self.angles, reach) if fast is None else fast
 
     def expand_hamiltonian(self, order: int) -> Graded:
-        """Return h. Its order 0 is Σ ω_j I_j exactly, which the choice of the centre and the modes ensures."""
+        """Return h. Its order 0 is exactly the blocks' Z₀, which the choice of the centre and the modes ensures."""
         pieces = self.expand(self.hamiltonian.core, order, 1 / self.action_scale, self.grading.lowest_weight)
         if not self.grading.has_center:
             return pieces
         constants = {s: pieces.pop(s).select(lambda exponents: ~exponents.any(axis=1)) for s in list(pieces) if s <= 0}
-        constants[0] = self.ring.sum([self.action_combination(self.frequencies), constants.get(0, self.ring.piece({}))])
+        linear = [self.action_combination(self.frequencies), nilpotent_part(self.ring)]
+        constants[0] = self.ring.sum([*linear, constants.get(0, self.ring.piece({}))])
         return {s: piece for s, piece in (constants | pieces).items() if piece}
 
 
@@ -279,4 +314,4 @@ def expansion_point(hamiltonian: Hamiltonian, center: Sequence[Expr]) -> dict[Ex
     point = dict(
         zip(symbols_of(hamiltonian.actions + hamiltonian.coordinates + hamiltonian.momenta), center, strict=False)
     )
-    return point | {se.Symbol(name): se.Integer(0) for name in [hamiltonian.small_parameter] if name}
+    return point | dict.fromkeys(hamiltonian.graded_values, se.Integer(0))

@@ -19,6 +19,7 @@ from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.problem.options import Options
 from lieseries.series.ring import Piece
 from lieseries.symbolic.trees import Expr
+from lieseries.system.errors import InputError
 
 Array = np.ndarray
 
@@ -96,7 +97,13 @@ def _monomials(variables: int, length: int) -> Array:
 
 
 def choose_grading(hamiltonian: Hamiltonian, options: Options) -> Grading:
-    """Return the problem's grading, with the default weights and with `fourier_step` as it is given."""
+    """Return the problem's grading, with `weights` and `fourier_step` as they are given."""
     kind = ByDegree if hamiltonian.coordinates else ByScale if options.center else ByPower
     weights = {se.Symbol(name): kind.small_weight for name in [hamiltonian.small_parameter] if name}
+    weights |= {se.Symbol(name): weight for name, weight in hamiltonian.weights.items()}
+    if kind.scales_actions and (min(weights.values()) < 2 or weights[se.Symbol(hamiltonian.small_parameter)] != 2):
+        raise InputError(
+            "around a point of action space the small parameter has the weight 2, since J = (I − I*)/√ε. Other "
+            "`weights` must be at least 2."
+        )
     return kind(weights, options.fourier_step)

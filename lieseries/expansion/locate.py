@@ -6,7 +6,6 @@ import dataclasses
 import math
 from collections.abc import Sequence
 
-import numpy as np
 import symengine as se
 
 from lieseries.expansion.chart import Chart, expansion_point
@@ -14,35 +13,19 @@ from lieseries.expansion.fourier.strip import strip_width
 from lieseries.expansion.grading import choose_grading
 from lieseries.expansion.jets import least_weight
 from lieseries.expansion.removable import remove_singularities
+from lieseries.expansion.resonant_module import reach, resonant_module
 from lieseries.expansion.rings import new_field
+from lieseries.expansion.weights import settled_weights
+from lieseries.expansion.zeros import vanishes
 from lieseries.linear.equilibrium import enclose_equilibrium
-from lieseries.linear.modes import Mode, linear_modes
-from lieseries.linear.relations import closed_form, exact_relations, numerical_relations
+from lieseries.linear.modes import linear_modes
+from lieseries.linear.relations import closed_form
 from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
 from lieseries.problem.options import Options
-from lieseries.scalars.element import Exact
+from lieseries.problem.recast import Recast, recast
 from lieseries.scalars.exact import ExactField
-from lieseries.scalars.field import Scalar
-from lieseries.series.resonance import Module
-from lieseries.symbolic.angles import harmonics_in, is_whole_power, trigonometric_degree
-from lieseries.symbolic.trees import Expr, Substitution, subexpressions, summands
+from lieseries.symbolic.trees import Expr, Substitution, summands
 from lieseries.system.errors import InputError, LimitError, NotExactError, shorten
-
-
-def _vanishes(expr: Expr) -> bool:
-    """Return whether `expr` is shown to be identically zero, exactly and with no assumption."""
-    expanded = expr.expand()
-    squares = {
-        node: node.args[0] ** (int(node.args[1]) % 2)
-        * (1 - se.cos(node.args[0].args[0]) ** 2) ** (int(node.args[1]) // 2)
-        for node in subexpressions(expanded)
-        if is_whole_power(node) and isinstance(node.args[0], se.sin)
-    }
-    try:
-        field = ExactField(0, signed=expr.free_symbols)
-        return not field.number(Substitution(squares)(expanded)) and not field.assumptions
-    except InputError:
-        return False
 
 
 class _Locator:
@@ -52,7 +35,7 @@ class _Locator:
         self.field = new_field(hamiltonian, options)
         self.actions, self.angles = symbols_of(hamiltonian.actions), symbols_of(hamiltonian.angles)
         self.cartesian = symbols_of(hamiltonian.coordinates + hamiltonian.momenta)
-        self.small = {se.Symbol(name): se.Integer(0) for name in [hamiltonian.small_parameter] if name}
+        self.small = dict.fromkeys(hamiltonian.graded_values, se.Integer(0))
         self.center = list(options.center or options.near or ())
         self.is_guess = bool(options.near)
 
@@ -65,12 +48,18 @@ class _Locator:
         point = self.small if self.is_guess else self.point
         weights = {symbol: 1 for symbol, value in point.items() if value == 0}
         terms = [term for term in summands(self.hamiltonian.core) if least_weight(term, weights) <= 2]
-        return remove_singularities(se.Add(*terms), point, 2)
+        low = remove_singularities(written := se.Add(*terms), point, 2, self.hamiltonian.positive_symbols)
+        if low != written and any(entry.free_symbols & set(self.small) for entry in self.center):
+            raise InputError(
+                "the centre depends on a graded parameter that has no single value, and the Hamiltonian has an "
+                "apparent singularity there. Give the centre a parameter of its own."
+            )
+        return low
 
     def evaluate(self, expr: Expr, at: Substitution) -> Expr:
         try:
             value = at(expr)
-            if value.free_symbols <= set(self.field.balls().values):
+            if not value.is_Number and value.free_symbols <= set(self.field.balls().values):
                 self.field.balls().number(value)
         except LimitError:
             raise
@@ -95,13 +84,13 @@ class _Locator:
         at_center = Substitution(self.point)
         self.evaluate(unperturbed, at_center)
         rates = [self.evaluate(unperturbed.diff(action), at_center) for action in self.actions]
-        hessian = [
-            [self.evaluate(unperturbed.diff(x).diff(y), at_center) for y in self.cartesian] for x in self.cartesian
-        ]
+        hessian = self._hessian(unperturbed, at_center)
         for entry in (*rates, *(entry for row in hessian for entry in row)):
             self._require_angle_free(entry, "the unperturbed (quadratic) part")
+        weights = self.grading.weights
         if self.cartesian:
-            self._require_graded(low, at_center)
+            self._require_angle_free(self.evaluate(low, at_center), "the unperturbed part")
+            weights = settled_weights(self.hamiltonian, low, lambda expr: self.evaluate(expr, at_center), weights)
         no_angles = Substitution(dict.fromkeys(self.angles, se.Integer(0)))
         rates, hessian = list(map(no_angles, rates)), [list(map(no_angles, row)) for row in hessian]
 
@@ -111,59 +100,47 @@ class _Locator:
             probe = ExactField(1, bits=self.field.bits)
         proved = self.options.coefficients != "float"
         modes = linear_modes(self.field, hessian, probe, proved, list(map(str, self.cartesian))) if hessian else []
-        frequencies = [self.field.number(rate) for rate in rates] + [mode.frequency for mode in modes]
-        matrix = [
-            list(row) for row in np.array([m.along_q for m in modes] + [m.along_p for m in modes], dtype=object).T
-        ]
+        frequencies = [*map(self.field.number, rates), *(x for mode in modes for x in mode.frequencies)]
+        columns = [v for mode in modes for v in mode.along_q] + [v for mode in modes for v in mode.along_p]
+        matrix = [list(row) for row in zip(*columns, strict=True)]
         width = (
             strip_width(self.hamiltonian.core, self.angles, at_center, self.field.balls().values)
             if self.angles
             else math.inf
         )
+        grading = dataclasses.replace(self.grading, weights=weights, fourier_step=self._fourier_step(width))
+        longest = reach(self.hamiltonian, self.options, grading)
+        module = resonant_module(self.options, self.field, probe, rates, modes, frequencies, longest)
+        blocks = [mode.kind for mode in modes]
         return Chart(
-            self.hamiltonian,
-            self.options,
-            self.field,
-            self.center,
-            [mode.kind for mode in modes],
-            matrix,
-            frequencies,
-            self._module(probe, rates, modes, frequencies, self._reach(width)),
-            width,
-            dataclasses.replace(self.grading, fourier_step=self._fourier_step(width)),
+            self.hamiltonian, self.options, self.field, self.center, blocks, matrix, frequencies, module, width, grading
         )
+
+    def _hessian(self, unperturbed: Expr, at_center: Substitution) -> list[list[Expr]]:
+        rows: list[list[Expr]] = []
+        for i, x in enumerate(self.cartesian):
+            slope = unperturbed.diff(x)
+            held = slope.free_symbols
+            own = [self.evaluate(slope.diff(y), at_center) if y in held else se.Integer(0) for y in self.cartesian[i:]]
+            rows.append([row[i] for row in rows] + own)
+        return rows
 
     def _require_angle_free(self, expr: Expr, what: str) -> None:
         for angle in self.angles:
-            if angle in expr.free_symbols and not _vanishes(expr.diff(angle)):
+            if angle in expr.free_symbols and not vanishes(expr.diff(angle)):
                 raise InputError(
                     f"{what} of the Hamiltonian depends on the angle {angle}: multiply the terms that hold it by the "
                     "`small_parameter`. A strong periodic focusing needs Floquet variables first."
                 )
 
-    def _require_graded(self, low: Expr, at_center: Substitution) -> None:
-        """Refuse the terms besides Σ ω_j I_j whose order would be zero or less."""
-        self._require_angle_free(self.evaluate(low, at_center), "the unperturbed part")
-        for epsilon in self.small:
-            first = low.diff(epsilon)
-            linear = [self.evaluate(first.diff(x), at_center) for x in self.cartesian]
-            waves = [
-                self.evaluate(f.diff(angle), at_center) for f in (first, first.diff(epsilon)) for angle in self.angles
-            ]
-            if not all(map(_vanishes, linear + waves)):
-                raise InputError(
-                    f"a term with {epsilon} has order 0 or less, since the order is the degree minus 2 plus the power "
-                    f"of {epsilon}. Write {epsilon}^2 with terms of degree 1, and {epsilon}^3 with functions of the "
-                    f"angles alone."
-                )
-
     def _find_equilibrium(self, unperturbed: Expr) -> bool:
         """Refine a guess, or check the centre. Return False if it may be an equilibrium, but is not shown to be."""
         count = len(self.actions)
-        fixed = Substitution(dict(zip(self.actions, self.center, strict=False)))
-        gradient = [self.evaluate(unperturbed.diff(x), fixed) for x in self.cartesian]
+        gradient = [unperturbed.diff(x) for x in self.cartesian]
         if self.is_guess:
-            self.center[count:] = self._refined(gradient)
+            fixed = Substitution(dict(zip(self.actions, self.center, strict=False)))
+            self.center[count:] = self._refined([self.evaluate(entry, fixed) for entry in gradient])
+        # In one pass: the centre may hold a graded parameter, which there stands for its value.
         at_center = Substitution(self.point)
         residuals = [self.evaluate(entry, at_center) for entry in gradient]
         if self.is_guess and not self.field.exact:
@@ -184,9 +161,21 @@ class _Locator:
                 f"{', '.join(map(str, self.cartesian))} is [{shorten(', '.join(map(str, shown)), 300)}]. Give the "
                 f"point as `near` to have it refined."
             )
-        return self.options.coefficients != "ball" or all(
-            self.field.is_zero(value) or _vanishes(x) for value, x in zip(values, residuals, strict=True)
-        )
+        if self.options.coefficients != "ball":
+            return True
+        unclear = {
+            x: f
+            for x, f, value in zip(self.cartesian, residuals, values, strict=True)
+            if not self.field.is_zero(value) and not vanishes(f)
+        }
+        for x, entry in unclear.items():
+            if moving := sorted(map(str, entry.free_symbols)):
+                raise InputError(
+                    f"the `center` {self._center_text()} is not shown to be an equilibrium for every value of "
+                    f"{', '.join(moving)}: the derivative by {x} is {shorten(entry, 200)}. Give the point as `near`, "
+                    "and the centre will move with the parameter."
+                )
+        return not unclear
 
     def _refined(self, gradient: Sequence[Expr]) -> list[Expr]:
         field, guess = self.field.balls(), self.center[len(self.actions) :]
@@ -205,63 +194,6 @@ class _Locator:
             self.hamiltonian, self.options, {x: ball for x, ball in zip(entries, balls, strict=True) if x != 0}
         )
         return entries
-
-    def _reach(self, width: float) -> float:
-        """Return the size past which exact resonances are left out.
-
-        Frequencies typed as decimals always have some long ones, which with the user's vectors would span everything.
-        """
-        if not self.options.resonances:
-            return math.inf
-        steps, by_orders = self.options.last_step, (self._fourier_step(width) or 0) * self.options.last_step
-        if self.grading.scales_actions:
-            return by_orders
-        degree = trigonometric_degree(self.hamiltonian.core, self.angles)
-        largest = max((sum(map(abs, k)) for k in harmonics_in(self.hamiltonian.core, self.angles)), default=0)
-        return by_orders + (steps + 2) * (1 + (largest if degree == math.inf else degree))
-
-    def _module(
-        self,
-        probe: ExactField | None,
-        rates: Sequence[Expr],
-        modes: Sequence[Mode],
-        frequencies: Sequence[Scalar],
-        reach: float,
-    ) -> Module:
-        turning = [True] * len(rates) + [turns for mode in modes for turns in mode.kind.turns]
-        exact: list[Exact | None] = [None]
-        if probe is not None:
-            try:
-                exact = [*map(probe.number, rates), *(mode.exact_frequency for mode in modes)]
-            except NotExactError:
-                probe = None
-        known = [number for number in exact if number is not None]
-        # Identities between constants such as log 4 and log 2 escape the exact field, but not a numerical search.
-        algebraic = probe is not None and all(g.degree == 2 for g in probe.generators)
-        vectors = [list(vector) for vector in self.options.resonances]
-        for saddles in (False, True):  # A real rate and an imaginary one never cancel.
-            places = [j for j, turns in enumerate(turning) if turns != saddles]
-            if not places:
-                continue
-            if self.options.center_manifold and not saddles:
-                relations = [tuple(int(i == j) for i in places) for j in places]
-            elif probe is not None and len(known) == len(turning) and (algebraic or self.field.exact):
-                relations = exact_relations(probe, [known[j] for j in places])
-            else:
-                relations = numerical_relations([frequencies[j] for j in places])
-            vectors += [
-                [dict(zip(places, relation, strict=True)).get(j, 0) for j in range(len(turning))]
-                for relation in relations
-                if sum(map(abs, relation)) <= reach
-            ]
-        if self.options.center_manifold and all(turning):
-            raise InputError("`center_manifold` needs a saddle, and this equilibrium is elliptic: leave it out.")
-        for vector in self.options.resonances:
-            if len({turns for turns, k in zip(turning, vector, strict=True) if k}) > 1:
-                raise InputError(
-                    f"the resonance {list(vector)} joins a saddle and a centre, whose divisor is never small."
-                )
-        return Module.spanned_by(vectors, len(turning))
 
     def _fourier_step(self, width: float) -> int | None:
         if self.options.fourier_step or not self.grading.scales_actions:
@@ -284,4 +216,11 @@ def _no_exact_equilibrium() -> NotExactError:
 
 
 def locate(hamiltonian: Hamiltonian, options: Options) -> Chart:
-    return _Locator(hamiltonian, options).chart()
+    working, options = recast(hamiltonian, options)
+    if isinstance(working, Recast) and working.doubts:
+        origin = expansion_point(working, options.center or options.near or ())
+        try:
+            remove_singularities(working.core, origin, 2, working.positive_symbols)
+        except InputError:
+            raise InputError(working.doubts[0]) from None
+    return _Locator(working, options).chart()

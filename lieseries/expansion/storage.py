@@ -11,6 +11,7 @@ from lieseries.expansion.locate import center_symbol
 from lieseries.expansion.rings import new_field
 from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.problem.options import read_options, whole_number
+from lieseries.problem.recast import decode_hamiltonian
 from lieseries.scalars.balls import decode_ball, encode_ball
 from lieseries.series.blocks import MODES
 from lieseries.series.lie import Graded
@@ -28,12 +29,13 @@ def encode_chart(chart: Chart) -> dict[str, Json]:
         "center": [
             encode_ball(field.values[x]) if x == center_symbol(j) else to_text(x) for j, x in enumerate(chart.center)
         ],
-        "modes": [block.name for block in chart.modes],
+        "modes": [repr(block) for block in chart.modes],
         "matrix": [[field.encode(entry) for entry in row] for row in chart.matrix],
         "frequencies": [field.encode(frequency) for frequency in chart.frequencies],
         "resonances": [list(vector) for vector in chart.module.basis],
         "strip_width": None if chart.strip_width == math.inf else chart.strip_width,
         "fourier_step": chart.fourier_step,
+        "weights": {symbol.name: weight for symbol, weight in chart.grading.weights.items()},
         "tower": field.encode_tower(),
         "assumptions": [to_text(expr) for expr in field.assumptions],
     }
@@ -44,7 +46,7 @@ def saved_expression(text: str, hamiltonian: Hamiltonian) -> Expr:
 
 
 def decode_chart(data: dict[str, Json]) -> Chart:
-    hamiltonian = Hamiltonian(**data["hamiltonian"])
+    hamiltonian = decode_hamiltonian(data["hamiltonian"])
     options = read_options(hamiltonian, **data["options"])
     size, modes = len(hamiltonian.variables) // 2, len(hamiltonian.coordinates)
 
@@ -64,7 +66,9 @@ def decode_chart(data: dict[str, Json]) -> Chart:
         raise ValueError("its parts do not fit the Hamiltonian")
     module = Module.spanned_by(data["resonances"], size)
     fourier_step = data["fourier_step"] and whole_number(data["fourier_step"], "fourier_step", 1, 10**6)
-    grading = dataclasses.replace(choose_grading(hamiltonian, options), fourier_step=fourier_step)
+    grading, saved = choose_grading(hamiltonian, options), data.get("weights", {})
+    weights = {x: whole_number(saved.get(x.name, weight), "weights", 1, 100) for x, weight in grading.weights.items()}
+    grading = dataclasses.replace(grading, weights=weights, fourier_step=fourier_step)
     width = float(data["strip_width"] or math.inf)
     return Chart(hamiltonian, options, field, center, blocks, matrix, frequencies, module, width, grading)
 

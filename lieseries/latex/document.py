@@ -10,6 +10,7 @@ from lieseries.expansion.chart import Chart
 from lieseries.latex import tex
 from lieseries.latex.tex import Box, Boxes
 from lieseries.problem.hamiltonian import Interval
+from lieseries.problem.recast import Recast, as_given
 from lieseries.scalars.field import Scalar
 from lieseries.symbolic.names import spelling
 from lieseries.symbolic.trees import Expr
@@ -45,11 +46,19 @@ def _mode_rows(chart: Chart, digits: int) -> list[tuple[Boxes, str, Boxes]]:
     return rows
 
 
+def _powers(chart: Chart) -> str:
+    """Return what the graded parameters add to a term's order, in words."""
+    return " plus ".join(
+        f"{weight} times " * (weight > 1) + f"its power of ${tex.source(tex.expression(symbol))}$"
+        for symbol, weight in chart.grading.weights.items()
+    )
+
+
 def problem_statement(chart: Chart, digits: int) -> str:
     """Return paragraphs that define H, and the function h with the variables that it is expanded in."""
-    given, names = chart.hamiltonian, chart.space.names
-    rows = [(tex.symbol("H"), "=", tex.expression(given.expr, _MAX_HAMILTONIAN_TERMS))]
-    for name, value in given.parameters.items():
+    given, typed, names = chart.hamiltonian, as_given(chart.hamiltonian), chart.space.names
+    rows = [(tex.symbol("H"), "=", tex.expression(typed.expr, _MAX_HAMILTONIAN_TERMS))]
+    for name, value in typed.parameters.items():
         if isinstance(value, Interval):
             rows.append(
                 (
@@ -61,10 +70,11 @@ def problem_statement(chart: Chart, digits: int) -> str:
         else:
             rows.append((tex.symbol(name), "=", _decimal_or_exact(value)))
     parts = ["The Hamiltonian is\n" + _rows(rows)]
+    if isinstance(given, Recast) and given.definitions:
+        polar = [(tex.expression(name), "=", tex.expression(value)) for name, value in given.definitions.items()]
+        parts.append("At the origin of polar variables, the Cartesian ones are\n" + _rows(polar))
     if not chart.grading.has_center:
-        parts.append(
-            "It is averaged over the angles, and $h = H$. The order of a term is its power of the small parameter."
-        )
+        parts.append(f"It is averaged over the angles, and $h = H$. The order of a term is {_powers(chart)}.")
     elif given.actions:
         scale = tex.expression(se.sqrt(se.Symbol(given.small_parameter))) if chart.grading.scales_actions else []
         shifts = [
@@ -83,11 +93,13 @@ def problem_statement(chart: Chart, digits: int) -> str:
             parts.append(
                 "Then $h$ is $H$, less its unperturbed value at the centre, divided by the root of the small "
                 f"parameter. Every {chart.fourier_step} units of $|k|$ in a harmonic count as one order."
+                + f" Its weight from parameters is {_powers(chart)}."
+                * bool(given.weights)
             )
     if chart.modes:
-        extra = ", plus its power of the small parameter" * bool(
-            given.small_parameter
-        ) + "; an action counts as degree 2" * bool(given.actions)
+        extra = f", plus {_powers(chart)}" * bool(chart.grading.weights) + "; an action counts as degree 2" * bool(
+            given.actions
+        )
         legends = " ".join(dict.fromkeys(block.legend for block in chart.modes))
         parts.append("The function $h$ is $H$ in the linear modes,\n" + _rows(_mode_rows(chart, digits)))
         parts.append(f"{legends} The order of a term is its degree minus 2{extra}.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 
 import numpy as np
-from flint import acb, acb_mat, arb, arb_poly
+from flint import acb, acb_mat, acb_poly, arb
 
 from lieseries.scalars.balls import BallField
 from lieseries.scalars.element import Exact
@@ -13,7 +13,7 @@ from lieseries.scalars.exact import ExactField
 from lieseries.scalars.field import Field, Scalar
 from lieseries.system.errors import InputError, NotExactError
 
-Spectrum = list[tuple[Scalar, int]]  # each distinct μ, with the number of modes that have it
+Spectrum = list[tuple[Scalar, int]]  # each distinct μ with Im μ ≥ 0, and its multiplicity
 
 
 def identity(field: Field, size: int) -> np.ndarray:
@@ -34,13 +34,6 @@ def _polynomial(field: Field, matrix: np.ndarray) -> list[Scalar]:
         coefficients.append(total * field.number(Fraction(-1, 2 * k)))
         power = power @ square
     return coefficients
-
-
-def _complex_saddle() -> InputError:
-    return InputError(
-        "the linear part is a complex saddle (focus-focus), with eigenvalues ±a ± ib. Only centres and real saddles "
-        "are handled."
-    )
 
 
 def exact_spectrum(field: ExactField, matrix: np.ndarray) -> Spectrum:
@@ -66,8 +59,10 @@ def exact_spectrum(field: ExactField, matrix: np.ndarray) -> Spectrum:
             b, doubled = higher
             discriminant = b * b - doubled * c * 2
             if field.sign(discriminant) < 0:
-                raise _complex_saddle()
-            roots += [(field.sqrt(discriminant) * sign - b) / doubled for sign in (1, -1)] * int(times)
+                height = field.sqrt(-discriminant / (doubled * doubled))
+                roots += [height * field.imaginary_unit - b / doubled] * int(times)
+            else:
+                roots += [(field.sqrt(discriminant) * sign - b) / doubled for sign in (1, -1)] * int(times)
         elif higher:
             roots += [-c / higher[0]] * int(times)
     distinct = [root for index, root in enumerate(roots) if all(root - other for other in roots[:index])]
@@ -75,42 +70,58 @@ def exact_spectrum(field: ExactField, matrix: np.ndarray) -> Spectrum:
 
 
 def ball_spectrum(field: BallField, matrix: np.ndarray, proved: bool) -> Spectrum:
-    """Enclose simple roots by a change of sign.
+    """Enclose the roots, which must be simple or exactly zero.
 
-    Roots that agree to 18 digits count as one, unless a proof is asked for.
+    Unless a proof is asked for, roots that agree to 18 digits count as one, and what may be zero is zero.
     """
     coefficients: list[acb] = _polynomial(field, matrix)
-    if len(coefficients) == 2:
-        return [(-coefficients[1], 1)]
-    if coefficients[-1].contains(0):
-        return [(acb(0), 1)]
+    zeros = 0
+    while coefficients[-1].contains(0):
+        if proved and not coefficients[-1].is_zero():
+            raise InputError(
+                "the linear part may have a zero frequency, which balls cannot decide. Give the equilibrium exactly as "
+                '`center`, narrow the intervals, or use coefficients = "float".'
+            )
+        coefficients, zeros = coefficients[:-1], zeros + 1
+    at_zero = [(acb(0), zeros)] * bool(zeros)
     size = len(coefficients) - 1
+    if size < 2:
+        return [(-c, 1) for c in coefficients[1:]] + at_zero
     companion = [[-c.mid() for c in coefficients[1:]]] + [[int(i == j) for j in range(size)] for i in range(size - 1)]
     clusters: list[list[acb]] = []
     for root in acb_mat(companion).eig(algorithm="approx"):
-        if abs(root.imag) > abs(root) * 1e-18:
-            raise _complex_saddle()
         near = [cluster for cluster in clusters if abs(cluster[0] - root) < abs(root) * 1e-18]
         near[0].append(root) if near else clusters.append([root])
-    middles = [(sum(cluster, acb(0)) / len(cluster)).real.mid() for cluster in clusters]
+    means = [((sum(cluster, acb(0)) / len(cluster)).mid(), len(cluster)) for cluster in clusters]
+    means = [(x if abs(x.imag) > abs(x) * 1e-18 else acb(x.real), count) for x, count in means]
+    means = [(x, count) for x, count in means if x.imag >= 0]
     if not proved:
-        return [
-            (acb(arb(x, (abs(x) * 1e-125).upper())), len(cluster)) for x, cluster in zip(middles, clusters, strict=True)
-        ]
-    polynomial = arb_poly([c.real for c in reversed(coefficients)])
-    roots = []
-    for middle in middles:
-        radius = (
-            abs(polynomial(middle) / polynomial.derivative()(middle).mid()) + abs(middle) * arb(2) ** (8 - field.bits)
-        ).upper()
-        for factor in (1.25, 2, 8, 64):
-            ends = (middle - factor * radius).mid(), (middle + factor * radius).mid()
-            if polynomial(ends[0]) * polynomial(ends[1]) < 0:
-                roots.append(ends[0].union(ends[1]))
-                break
-    if len(roots) < size or any(a.overlaps(b) for index, a in enumerate(roots) for b in roots[:index]):
+        return [(_widened(x, abs(x) * 1e-125), count) for x, count in means] + at_zero
+    roots = [root for x, _ in means if (root := _enclosed_root(coefficients, x, field.bits)) is not None]
+    found = sum(1 if root.imag.is_zero() else 2 for root in roots)
+    if found < size or any(a.overlaps(b) for index, a in enumerate(roots) for b in [*roots[:index], acb(0)]):
         raise InputError(
             "two frequencies of coupled modes cannot be told apart in balls. Give the equilibrium exactly as `center`, "
             'narrow the intervals, or use coefficients = "float".'
         )
-    return [(acb(root), 1) for root in roots]
+    return [(root, 1) for root in roots] + at_zero
+
+
+def _widened(middle: acb, radius: arb) -> acb:
+    error = arb(0, radius.upper())
+    return middle + (acb(error) if middle.imag.is_zero() else acb(error, error))
+
+
+def _enclosed_root(coefficients: list[acb], middle: acb, bits: int) -> acb | None:
+    """Return a real interval that holds a root, or a box in the upper half plane that does."""
+    polynomial = acb_poly([c.real for c in reversed(coefficients)])
+    value, slope = polynomial(middle), polynomial.derivative()(middle)
+    if not middle.imag.is_zero():  # A polynomial of degree n has a root within n |p/p′| of any point.
+        box = _widened(middle, abs(value / slope) * (len(coefficients) - 1))
+        return box if box.imag > 0 else None
+    radius = (abs(value / slope.mid()) + abs(middle) * arb(2) ** (8 - bits)).upper()
+    for factor in (1.25, 2, 8, 64):
+        ends = (middle.real - factor * radius).mid(), (middle.real + factor * radius).mid()
+        if polynomial(ends[0]).real * polynomial(ends[1]).real < 0:
+            return acb(ends[0].union(ends[1]))
+    return None

@@ -9,6 +9,7 @@ import numpy as np
 from flint import arb
 
 from lieseries.expansion.chart import Chart
+from lieseries.problem.recast import Recast
 from lieseries.scalars.balls import BallEvaluator, precision
 from lieseries.series.functions import SeriesFunction, symbol_values
 from lieseries.series.lie import Graded
@@ -80,6 +81,15 @@ class PointMap:
             for generator in self.generators[::-direction]:
                 points = _flow(generator.vector_field, points, direction, tolerances)
         return points
+
+    def from_given(self, points: Array) -> Array:
+        """Map the user's variables to the chart's Hamiltonian's, which the other methods call the original ones."""
+        working = self.chart.hamiltonian
+        return working.from_given(points, self.affine[0]) if isinstance(working, Recast) else points
+
+    def to_given(self, points: Array) -> Array:
+        working = self.chart.hamiltonian
+        return working.to_given(points) if isinstance(working, Recast) else points
 
     def to_expansion(self, points: Array) -> Array:
         origin, matrix = self.affine

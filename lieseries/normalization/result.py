@@ -17,6 +17,7 @@ from lieseries.normalization import diagnosis, storage
 from lieseries.normalization.mapping import PointMap
 from lieseries.normalization.run import Run, within_limits
 from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
+from lieseries.problem.recast import Recast, as_given
 from lieseries.series.functions import SeriesFunction, as_points
 from lieseries.series.lie import Graded, apply_lie_series
 from lieseries.series.real_form import Term
@@ -40,7 +41,8 @@ class NormalForm:
         self.chart = chart = run.chart
         self._maps: dict[tuple[tuple[str, float], ...], PointMap] = {}
         options = chart.options
-        self.hamiltonian: Hamiltonian = chart.hamiltonian
+        self.hamiltonian: Hamiltonian = as_given(chart.hamiltonian)
+        self.weights = {symbol.name: weight for symbol, weight in chart.grading.weights.items()}
         self.steps, self.order, self.seconds = run.step, options.order, run.seconds
         self.coefficients, self.fourier_step, self.strip_width = (
             options.coefficients,
@@ -58,7 +60,7 @@ class NormalForm:
         self.multiplicity = (
             len(self.resonances) if self.fourier_cut is None else chart.module.multiplicity(self.fourier_cut)
         )
-        self.warnings = diagnosis.warnings_of(run)
+        self.warnings = chart.warnings() + diagnosis.warnings_of(run)
         self.divisors = sorted(run.divisors.symbolic, key=lambda expr: (len(str(expr)), str(expr)))
         self.variables, self.actions, self.angles = (
             chart.space.point_names,
@@ -80,8 +82,13 @@ class NormalForm:
 
     @property
     def center(self) -> list[Shown]:
-        """The expansion point: actions, coordinates, momenta."""
-        return [self.chart.ring.present(self.chart.field.number(entry)) for entry in self.chart.center]
+        """The expansion point, in the variables `center_variables`."""
+        return [self.chart.ring.present(value) for value in self.chart.given_center().values()]
+
+    @property
+    def center_variables(self) -> list[str]:
+        """The actions, the angles of the pairs that are at an equilibrium, the coordinates and the momenta."""
+        return list(self.chart.given_center())
 
     @property
     def linear_map(self) -> list[list[Shown]]:
@@ -147,7 +154,9 @@ class NormalForm:
 
     def frequency_map(self, *, sympy: bool = False) -> list[Expr]:
         """Return ∂Z̄/∂I for each action, where Z̄ is Z averaged over the angles."""
-        mean = self.where(lambda exponents: ~self.chart.space.harmonics(exponents).any(axis=1))
+        space = self.chart.space
+        averaged = space.turns | [not block.sign for block in space.pairs]
+        mean = self.where(lambda exponents: ~space.harmonics(exponents)[:, averaged].any(axis=1))
         count = len(self.chart.angles)
         rates = [
             self._series({s: piece.action_derivative(j) for s, piece in mean.pieces.items()}).expr for j in range(count)
@@ -159,7 +168,7 @@ class NormalForm:
 
     def series(self, function: object, order: int | None = None) -> Series:
         """Return a function of the original variables, expanded in those of h. No step is applied to it."""
-        expr = self.hamiltonian.read(function, "the function", keep_epsilon=True)
+        expr = self.chart.hamiltonian.read(function, "the function", keep_epsilon=True)
         require_periodic(expr, self.chart.angles)
         self.chart.strip_width_of(expr)
         order = self.order if order is None else order
@@ -200,13 +209,16 @@ class NormalForm:
 
     def transformation(self, *, sympy: bool = False) -> dict[str, Expr]:
         """Return each original variable as an expression in the new ones."""
-        result = {}
-        for name in self.hamiltonian.variables:
-            if name in self.hamiltonian.angles:
-                result[name] = se.Symbol(name) + self._shift(self.hamiltonian.angles.index(name), 1).cartesian
+        working, result = self.chart.hamiltonian, {}
+        for name in working.variables:
+            if name in working.angles:
+                result[name] = se.Symbol(name) + self._shift(working.angles.index(name), 1).cartesian
             else:
                 result[name] = self.transform(se.Symbol(name)).cartesian
-        return {name: self._converted(expr, sympy) for name, expr in result.items()}
+        for action, angle, q, p in working.polar_pairs if isinstance(working, Recast) else ():
+            result[action.name] = self.transform(action).cartesian
+            result[angle.name] = se.atan2(result[q.name], result[p.name])
+        return {name: self._converted(result[name], sympy) for name in self.hamiltonian.variables}
 
     def variable(self, name: str) -> Series:
         """Return a new action, coordinate or momentum as a series."""
@@ -255,7 +267,7 @@ class NormalForm:
     def to_normal(self, points: ArrayLike, parameters: Parameters = None) -> np.ndarray:
         """Map points (..., 2n) of the original variables to the new ones: actions, angles, coordinates, momenta."""
         array, mapping = as_points(points, self.hamiltonian.variables), self.point_map(parameters)
-        result = mapping.to_normal(array.reshape(-1, array.shape[-1]))
+        result = mapping.to_normal(mapping.from_given(array.reshape(-1, array.shape[-1])))
         self._warn_outside(result, result, mapping)
         return result.reshape(array.shape)
 
@@ -263,7 +275,7 @@ class NormalForm:
         """Map points (..., 2n) of the new variables to the original ones."""
         array, mapping = as_points(points, self.variables), self.point_map(parameters)
         rows = array.reshape(-1, array.shape[-1])
-        result = mapping.to_original(rows)
+        result = mapping.to_given(mapping.to_original(rows))
         self._warn_outside(rows, result, mapping)
         return result.reshape(array.shape)
 

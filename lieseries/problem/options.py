@@ -82,8 +82,12 @@ def _point(hamiltonian: Hamiltonian, value: object, key: str) -> tuple[Expr, ...
     entries = _entries(value)
     if hamiltonian.actions and len(entries) == len(hamiltonian.actions):
         entries += [0] * (len(names) - len(entries))
-    if len(entries) != len(names):
-        raise InputError(f"`{key}` needs length {len(names)}, for {', '.join(names)}, but has {len(entries)} entries.")
+    if len(entries) not in (len(names), len(hamiltonian.variables)):
+        whole = f" For an equilibrium of the action-angle pairs too, give {', '.join(hamiltonian.variables)}."
+        raise InputError(
+            f"`{key}` needs length {len(names)}, for {', '.join(names)}, but has {len(entries)} entries."
+            + whole * bool(hamiltonian.actions)
+        )
     return tuple(hamiltonian.read_constant(entry, f"`{key}`") for entry in entries)
 
 
@@ -104,13 +108,15 @@ def _resonances(value: object, size: int) -> tuple[tuple[int, ...], ...]:
     return tuple(tuple(whole_number(k, "resonances", -(10**9), 10**9) for k in _entries(vector)) for vector in vectors)
 
 
-def _steps_and_order(hamiltonian: Hamiltonian, given: dict[str, Json]) -> tuple[int | None, int]:
+def _steps_and_order(given: dict[str, Json], is_equilibrium: bool) -> tuple[int | None, int]:
     # The limit on the order is tested after the memory estimate, whose message is the more useful.
     order = whole_number(given["order"], "order", 0, 10**9) if "order" in given else None
     steps = given.get("steps")
     if "degree" in given:
-        if not hamiltonian.coordinates:
-            raise InputError("`degree` is for equilibria. In action-angle variables give `steps`.")
+        if not is_equilibrium:
+            raise InputError(
+                "`degree` is for equilibria. In action space give `steps`, or give the angles in `center` too."
+            )
         by_degree = whole_number(given["degree"], "degree", 2, 10**9) - 2
         if steps is not None and steps != by_degree:
             raise InputError(
@@ -173,12 +179,17 @@ def read_options(hamiltonian: Hamiltonian, **values: object) -> Options:
     center, near = (_point(hamiltonian, given.get(key), key) for key in ("center", "near"))
     if center and near:
         raise InputError("give `center` or `near`, not both.")
-    if not hamiltonian.coordinates:
+    is_equilibrium = bool(hamiltonian.coordinates) or len(center or near or ()) == len(hamiltonian.variables)
+    if not is_equilibrium:
         if near or given.get("center_manifold"):
-            raise InputError("`near` and `center_manifold` are for equilibria. In action space give a `center`.")
-        if hamiltonian.small_parameter is None:
             raise InputError(
-                "an action-angle problem needs a `small_parameter`: name the ε that multiplies the perturbation."
+                "`near` and `center_manifold` are for equilibria, whose point gives the angles too. In action space "
+                "give a `center`."
+            )
+        if hamiltonian.small_parameter is None and (center or not hamiltonian.weights):
+            raise InputError(
+                "an action-angle problem needs a `small_parameter`: name the ε that multiplies the perturbation. For "
+                "an equilibrium, give the angles too in `center` or `near`."
             )
     elif not center and not near:
         center = (se.Integer(0),) * (len(hamiltonian.variables) - len(hamiltonian.angles))
@@ -187,7 +198,7 @@ def read_options(hamiltonian: Hamiltonian, **values: object) -> Options:
     fourier_step = whole_number(given["fourier_step"], "fourier_step", 1, 1000) if "fourier_step" in given else None
     if fourier_step and not (hamiltonian.angles and (center or near)):
         raise InputError("`fourier_step` needs angles and a `center`.")
-    steps, order = _steps_and_order(hamiltonian, given)
+    steps, order = _steps_and_order(given, is_equilibrium)
     resonances = _resonances(given.get("resonances"), len(hamiltonian.variables) // 2)
     radius = positive_number(hamiltonian, given["radius"], "radius") if "radius" in given else None
     coefficients, precision = _ring(hamiltonian, given, averaging=not center and not near)

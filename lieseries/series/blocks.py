@@ -37,9 +37,11 @@ class RealPart(NamedTuple):
 class Block(abc.ABC):
     """Each kind has one instance. The defaults are those of a mode whose variables are q and p themselves."""
 
-    name: ClassVar[str]  # in `NormalForm.pairs` and in saved files
+    name: ClassVar[str]  # in `NormalForm.pairs`
     label: ClassVar[str] = ""  # in reports, beside its frequency
     legend: ClassVar[str] = ""  # a LaTeX sentence that defines its actions
+    action_stems: ClassVar[tuple[str, ...]] = ("I",)
+    sign: ClassVar[int] = 0  # of the nilpotent part ±Σp²/2 of Z₀, if it has one; its first action then has no frequency
     size: ClassVar[int] = 1  # the number of pairs
     is_mode: ClassVar[bool] = True
     is_complex: ClassVar[bool] = False  # whether its variables are complex combinations of q and p
@@ -52,7 +54,8 @@ class Block(abc.ABC):
     squared_reach: ClassVar[int] = 2  # bounds Δq² + Δp² of a pair, if no variable moves by more than 1
 
     def __repr__(self) -> str:
-        return self.name
+        """Its key in MODES, and in saved files."""
+        return "negative " * (self.sign < 0) + self.name
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self)
@@ -67,6 +70,10 @@ class Block(abc.ABC):
     @abc.abstractmethod
     def action(self, index: int) -> dict[Exponents, tuple[Fraction, Fraction]]:
         """Return the terms of an action, each with its real and imaginary part."""
+
+    def half_square(self, of_momenta: bool) -> dict[Exponents, Fraction]:
+        """Return the terms of Σp²/2, or of Σq²/2, for a block with a `sign`."""
+        return {(0, 2) if of_momenta else (2, 0): Fraction(1, 2)}
 
     @abc.abstractmethod
     def in_actions(self, exponents: Exponents) -> list[RealPart]:
@@ -149,8 +156,97 @@ class Saddle(Block):
         return [RealPart((2 * shared,), (0,), (exponents[0] - shared,), (exponents[1] - shared,))]
 
 
-ANGLE, CENTER, SADDLE = Angle(), Center(), Saddle()
-MODES: dict[str, Block] = {block.name: block for block in (CENTER, SADDLE)}
+class Free(Block):
+    """q^a p^b, for a zero frequency: Z₀ = p²/2. Its action qp only counts the excess of q over p."""
+
+    name, label, sign = "free", "free pair", 1
+    legend = r"A free pair has the energy $\pm p^2/2$, and the rest of $Z$ holds its $q$ alone."
+
+    def action(self, index: int) -> dict[Exponents, tuple[Fraction, Fraction]]:
+        return {(1, 1): (Fraction(1), Fraction(0))}
+
+    def in_actions(self, exponents: Exponents) -> list[RealPart]:
+        return [self.cartesian_part(exponents)]
+
+
+class NegativeFree(Free):
+    sign = -1
+
+
+class _Rotating(Block):
+    """u^a ū^c v^b v̄^d, with u = (q₁ + iq₂)/√2 and v = (p₁ − ip₂)/√2. Then 2uv = D − iS for the actions
+    D = q₁p₁ + q₂p₂, which dilates, and S = q₁p₂ − q₂p₁, which rotates.
+    """
+
+    size, is_complex, conjugation, squared_reach, action_stems = 2, True, (1, 0, 3, 2), 4, ("D", "S")
+    harmonic_rows, turns = ((1, 1, -1, -1), (1, -1, -1, 1)), (False, True)
+
+    def linear_form(self, field: Field, weights: Sequence[Scalar]) -> list[Scalar]:
+        (q1, q2, p1, p2), i, root = weights, field.imaginary_unit, field.sqrt(field.number(2))
+        return [(q1 - q2 * i) / root, (q1 + q2 * i) / root, (p1 + p2 * i) / root, (p1 - p2 * i) / root]
+
+    def action(self, index: int) -> dict[Exponents, tuple[Fraction, Fraction]]:
+        re, im = Fraction(1 - index), Fraction(index)
+        return {(1, 0, 1, 0): (re, im), (0, 1, 0, 1): (re, -im)}
+
+    def half_square(self, of_momenta: bool) -> dict[Exponents, Fraction]:
+        return {(0, 0, 1, 1) if of_momenta else (1, 1, 0, 0): Fraction(1)}
+
+    def in_actions(self, exponents: Exponents) -> list[RealPart]:
+        a, c, b, d = exponents
+        first, second = min(a, b), min(c, d)
+        return [
+            rest._replace(
+                doubled_powers=(2 * (first + second - j), 2 * j),
+                re=rest.re * re - rest.im * im,
+                im=rest.re * im + rest.im * re,
+                root_twos=-sum(exponents),
+            )
+            for j, re, im in conjugate_powers(second, first)
+            for rest in self.in_cartesian((a - first, c - second, b - first, d - second))
+        ]
+
+    def in_cartesian(self, exponents: Exponents) -> list[RealPart]:
+        a, c, b, d = exponents
+        return [
+            self.cartesian_part((a + c - j, j, b + d - k, k), x * z - y * w, x * w + y * z, -sum(exponents))
+            for j, x, y in conjugate_powers(a, c)
+            for k, z, w in conjugate_powers(d, b)
+        ]
+
+    def suprema(self, exponents: Array) -> Array:
+        return unit_ball_suprema(exponents[:, ::2] + exponents[:, 1::2])  # |u|² + |v|² ≤ 1
+
+    def actions_and_angles(self, q: Array, p: Array) -> tuple[Array, Array]:
+        u, v = q @ [1, 1j], p @ [1, -1j]
+        actions, angles = np.conj(u * v), np.log(u / v) / 2
+        return np.stack([actions.real, actions.imag], axis=-1), np.stack([angles.real, angles.imag], axis=-1)
+
+
+class ComplexSaddle(_Rotating):
+    """Z₀ = αD + βS, with the eigenvalues ±α ± iβ."""
+
+    name, label, is_hyperbolic = "complex saddle", "complex saddle", True
+    legend = "A complex saddle has $D = q_1 p_1 + q_2 p_2$ and $S = q_1 p_2 - q_2 p_1$ in its two pairs."
+
+
+class Jordan(_Rotating):
+    """Z₀ = ωS + (p₁² + p₂²)/2, where two frequencies of opposite sign have met."""
+
+    name, label, sign = "Jordan", "Jordan block", 1
+    legend = (
+        r"A Jordan block has $S = q_1 p_2 - q_2 p_1$ and the energy $\omega S \pm (p_1^2 + p_2^2)/2$ in its two pairs; "
+        r"the rest of $Z$ holds $S$ and $q_1^2 + q_2^2$. Its frequencies are listed as $0$ and $\omega$."
+    )
+
+
+class NegativeJordan(Jordan):
+    sign = -1
+
+
+ANGLE, CENTER, SADDLE, FOCUS = Angle(), Center(), Saddle(), ComplexSaddle()
+FREE, JORDAN = {1: Free(), -1: NegativeFree()}, {1: Jordan(), -1: NegativeJordan()}  # by sign
+MODES = {repr(block): block for block in (CENTER, SADDLE, FOCUS, *FREE.values(), *JORDAN.values())}
 
 
 @functools.cache

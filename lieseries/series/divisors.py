@@ -45,12 +45,16 @@ class Divisors:
         arguments = self.space, self.field, list(map(self.field.encode, self._frequencies)), self.module
         return _decoded, arguments, {"symbolic": self.symbolic, "small": self.small}
 
+    def divisor(self, harmonic: Exponents) -> Scalar:
+        """Return ν as a scalar of the field."""
+        with self.field.working():
+            return sum((rate * m for rate, m in zip(self._rates, harmonic, strict=True) if m), self.field.number(0))
+
     def inverse(self, harmonic: Exponents) -> Scalar:
         """Return 1/ν as a scalar of the field, for a harmonic outside the module."""
         if harmonic not in self._inverses:
             with self.field.working():
-                parts = [rate * m for rate, m in zip(self._rates, harmonic, strict=True) if m]
-                divisor = sum(parts[1:], parts[0])
+                divisor = self.divisor(harmonic)
                 if self.field.may_vanish(divisor):
                     raise _vanishing(harmonic)
                 self._inverses[harmonic] = 1 / divisor

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import abc
+from collections import defaultdict
 
+from lieseries.scalars.field import Scalar
+from lieseries.series.blocks import Exponents
+from lieseries.series.chains import Chains, half_squares
 from lieseries.series.divisors import Divisors
-from lieseries.series.ring import Piece
+from lieseries.series.ring import Piece, Ring
 
 
 class Solver(abc.ABC):
@@ -33,5 +37,58 @@ class DiagonalSolver(Solver):
         return piece.non_resonant(self.divisors.module)
 
 
+class NilpotentSolver(Solver):
+    """For Z₀ = Σ ω_j I_j + N, where N = Σ ±p²/2 over the blocks with a sign.
+
+    Of the terms that commute with Σ ω_j I_j, Z keeps those that commute with M = Σ ±q²/2 too. Resonant terms whose
+    divisor is not zero stay as they are.
+    """
+
+    def __init__(self, divisors: Divisors) -> None:
+        super().__init__(divisors)
+        self._chains = Chains(divisors.space)
+
+    def solve(self, piece: Piece) -> tuple[Piece, Piece]:
+        ring, nilpotent = piece.ring, nilpotent_part(piece.ring)
+        part, resonant = piece.solve(self.divisors)
+        parts = []
+        while part:  # Neumann's series, which ends since each bracket with N uses up a q.
+            parts.append(part)
+            part = nilpotent.bracket(part).solve(self.divisors)[0]
+        generator, kept, _ = self._along_chains(resonant)
+        return ring.sum([*parts, generator]), kept
+
+    def removed(self, piece: Piece, kept: Piece) -> Piece:
+        module, space = self.divisors.module, piece.ring.space
+        resonant = piece.select(lambda exponents: module.contains(space.harmonics(exponents)))
+        return piece.ring.sum([piece.non_resonant(module), self._along_chains(resonant)[2]])
+
+    def _along_chains(self, resonant: Piece) -> tuple[Piece, Piece, Piece]:
+        """Return (χ, Z, f − Z). The terms are few, and rational weights lose no digits to cancellation."""
+        ring, field = resonant.ring, resonant.ring.field
+        totals: list[dict[Exponents, Scalar]] = [defaultdict(lambda: field.number(0)) for _ in range(3)]
+        generator, kept, removed = totals
+        with field.working():
+            for exponents, value in resonant.terms().items():
+                divisor = self.divisors.divisor(ring.space.harmonic(exponents))
+                if not field.may_vanish(divisor):
+                    kept[exponents] += value
+                    continue
+                for total, images in zip(totals, self._chains.split(exponents), strict=True):
+                    for key, weight in images.items():
+                        total[key] += value * field.number(weight)
+                # A ball around zero is not shown to be zero, so what Σ ω_j I_j does to χ stays in Z.
+                for key, weight in self._chains.split(exponents)[0].items() if ring.is_term(divisor) else ():
+                    kept[key] -= value * divisor * field.number(weight)
+                    removed[key] += value * divisor * field.number(weight)
+        return ring.piece(generator), ring.piece(kept), ring.piece(removed)
+
+
+def nilpotent_part(ring: Ring) -> Piece:
+    """Return the N of Z₀ = Σ ω_j I_j + N."""
+    return ring.piece({key: ring.field.number(x) for key, x in half_squares(ring.space, of_momenta=True).items()})
+
+
 def choose_solver(divisors: Divisors) -> Solver:
-    return DiagonalSolver(divisors)
+    is_diagonal = not any(block.sign for block in divisors.space.blocks)
+    return DiagonalSolver(divisors) if is_diagonal else NilpotentSolver(divisors)
