@@ -132,12 +132,19 @@ def normal_form_document(
     ]
     conditions = [[*tex.expression(expr), Box(r"\neq 0", 1.9)] for expr in sorted(divisors, key=str)]
     conditions += [[*tex.expression(expr), Box("> 0", 1.9)] for expr in chart.field.assumptions]
+    signs = chart.hamiltonian.signs
+    all_positive = set(signs.values()) == {1}
+    conditions += [
+        [*tex.symbol(name), Box("> 0" if sign > 0 else "< 0", 1.9)]
+        for name, sign in signs.items()
+        if sign and not all_positive
+    ]
     if conditions:
         spaced = [
             [*condition[:-1], Box(condition[-1].tex + r",\quad", 3.4)] for condition in conditions[:-1]
         ] + conditions[-1:]
         parts.append(
-            f"It takes {'the symbols to be positive, and ' * bool(chart.hamiltonian.symbols)}these conditions to "
+            f"It takes {'the symbols to be positive, and ' * all_positive}these conditions to "
             f"hold:\n" + _rows([([], "", [box for condition in spaced for box in tex.together(condition)])])
         )
     if norm is not None and norm < float("inf"):

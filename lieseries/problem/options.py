@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import numbers
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import symengine as se
 
 from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.scalars.balls import BallField
+from lieseries.symbolic.names import listed
 from lieseries.symbolic.trees import Expr, to_text
 from lieseries.system.errors import InputError, LimitError, shorten, suggestion
 from lieseries.system.files import Json
@@ -72,7 +72,7 @@ def _entries(value: object) -> list[object]:
     if isinstance(value, str):
         text = value.strip().removeprefix("[").removesuffix("]")
         return list(text.split(",") if "," in text else text.split())
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, dict | set) else [value]
+    return list(listed(value))
 
 
 def _point(hamiltonian: Hamiltonian, value: object, key: str) -> tuple[Expr, ...] | None:
