@@ -5,11 +5,10 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from fractions import Fraction
 
 from lieseries.expansion.chart import Chart
 from lieseries.series.divisors import Divisors
-from lieseries.series.lie import Graded, apply_lie_series
+from lieseries.series.lie import Graded
 from lieseries.series.solvers import Solver
 from lieseries.system.errors import LimitError
 
@@ -42,23 +41,8 @@ class Run:
     def advance(self, on_order: Callable[[int], object] | None = None) -> None:
         """Remove the non-resonant terms of the next order."""
         self.step += 1
-        if self.step in self.pieces:
-            generator, resonant = self.solver.solve(self.pieces[self.step])
-            if generator:
-                self.generators[self.step] = generator
-                # Order 0 takes part through {Z₀, χ} = Z − f alone, which is exact where a computed bracket is not.
-                settled = {s: self.pieces.pop(s) for s in list(self.pieces) if s <= 0} | {self.step: resonant}
-                order, first_bracket = self.chart.options.order, {}
-                if 2 * self.step <= order:
-                    first_bracket[self.step] = self.solver.removed(self.pieces[self.step], resonant).scaled(
-                        Fraction(-1)
-                    )
-                else:
-                    del self.pieces[self.step]  # Its bracket lies past the last order.
-                apply_lie_series(
-                    self.chart.ring, self.pieces, {self.step: generator}, order, first_bracket, on_order, self.step + 1
-                )
-                self.pieces = {s: piece for s, piece in (self.pieces | settled).items() if piece}
+        if generator := self.solver.advance(self.pieces, self.step, self.chart.options.order, on_order):
+            self.generators[self.step] = generator
         self.measure()
 
     def go_back(self, step: int) -> None:

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import abc
 from collections import defaultdict
+from collections.abc import Callable
+from fractions import Fraction
 
 from lieseries.scalars.field import Scalar
 from lieseries.series.blocks import Exponents
 from lieseries.series.chains import Chains, half_squares
 from lieseries.series.divisors import Divisors
+from lieseries.series.lie import Graded, apply_lie_series
 from lieseries.series.ring import Piece, Ring
+
+OnOrder = Callable[[int], object] | None  # hears of each order that a step has finished
 
 
 class Solver(abc.ABC):
@@ -25,6 +30,24 @@ class Solver(abc.ABC):
     @abc.abstractmethod
     def removed(self, piece: Piece, kept: Piece) -> Piece:
         """Return f − Z, for the Z that `solve` kept."""
+
+    def advance(self, pieces: Graded, step: int, order: int, on_order: OnOrder = None) -> Piece | None:
+        """Bring order `step` to normal form, transform the later ones in place, and return the generator if any."""
+        if step not in pieces:
+            return None
+        generator, kept = self.solve(pieces[step])
+        if not generator:
+            return None
+        # Order 0 takes part through {Z₀, χ} = Z − f alone, which is exact where a computed bracket is not.
+        settled, first_bracket = {s: pieces.pop(s) for s in list(pieces) if s <= 0}, {}
+        if 2 * step <= order:
+            first_bracket[step] = self.removed(pieces[step], kept).scaled(Fraction(-1))
+        else:
+            del pieces[step]  # Its bracket lies past the last order.
+        apply_lie_series(generator.ring, pieces, {step: generator}, order, first_bracket, on_order, step + 1)
+        pieces.pop(step, None)
+        pieces |= settled | ({step: kept} if kept else {})
+        return generator
 
 
 class DiagonalSolver(Solver):
