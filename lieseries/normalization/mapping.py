@@ -20,7 +20,9 @@ _LEVELS = 7
 _HALVINGS = 6
 
 
-def _flow(field: Callable[[Array], Array], points: Array, time: float, tolerances: Array, halvings: int = 0) -> Array:
+def follow_flow(
+    field: Callable[[Array], Array], points: Array, time: float, tolerances: Array, halvings: int = 0
+) -> Array:
     """Return the points after `time`, by extrapolated midpoint rules. A point stops at the level that it needs."""
     first = field(points) * time
     moves, pending = first.copy(), np.arange(len(points))
@@ -48,7 +50,7 @@ def _flow(field: Callable[[Array], Array], points: Array, time: float, tolerance
     result = points + moves
     result[pending] = points[pending] if halvings < _HALVINGS else np.nan
     for _ in range(2 * (halvings < _HALVINGS)):
-        result[pending] = _flow(field, result[pending], time / 2, tolerances[pending], halvings + 1)
+        result[pending] = follow_flow(field, result[pending], time / 2, tolerances[pending], halvings + 1)
     return np.asarray(result)
 
 
@@ -79,7 +81,7 @@ class PointMap:
         tolerances = tolerance * (np.ones(len(points)) if has_angles else np.abs(points).max(axis=1))
         with np.errstate(all="ignore"):
             for generator in self.generators[::-direction]:
-                points = _flow(generator.vector_field, points, direction, tolerances)
+                points = follow_flow(generator.vector_field, points, direction, tolerances)
         return points
 
     def from_given(self, points: Array) -> Array:

@@ -295,6 +295,14 @@ class NormalForm:
     def description(self) -> dict[str, Json]:
         return self.chart.description()
 
+    def extra_data(self) -> dict[str, Json]:
+        """Return the fields that this shape of problem adds to the JSON."""
+        return {}
+
+    def own_report(self, max_terms: int | None) -> str | None:
+        """Return the report, if this shape of problem has one of its own."""
+        return None
+
     def save(self, path: PathLike) -> None:
         """Write the whole result, atomically. `load` reads it."""
         write_archive(path, "normal form", storage.encode(self._run.whole()))

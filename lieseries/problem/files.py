@@ -20,6 +20,7 @@ from lieseries.system.files import Json, PathLike
 
 _HAMILTONIAN_KEYS = (
     "actions", "angles", "coordinates", "momenta", "parameters", "symbols", "small_parameter", "weights", "signs",
+    "kepler",
 )  # fmt: skip
 KEYS = ("hamiltonian", *_HAMILTONIAN_KEYS, *OPTION_KEYS)
 _MAX_TABLE_LINE = 2000

@@ -29,6 +29,8 @@ from lieseries.system.files import Json
 MAX_DEGREES_OF_FREEDOM = 64
 MAX_ACTION_ANGLE_PAIRS = 6
 MAX_WEIGHT = 100
+# What `kepler` defines. The last three are the angles among them, and `inc` is the inclination.
+ELEMENTS = ("a", "e", "eta", "n", "r", "x", "y", "z", "px", "py", "pz", "inc", "f", "u")
 _LISTS = ("actions", "angles", "coordinates", "momenta", "symbols")
 _INTERVAL = re.compile(r"\s*\[?([^\[\],]*?)(\+/-|±)([^\[\],]*)\]?\s*|\s*\[([^\[\],]*)(,)([^\[\],]*)\]\s*")
 
@@ -53,7 +55,9 @@ class Hamiltonian:
     name the pairs. `parameters` gives values: numbers, text, or intervals as (low, high); one that holds
     variables is an abbreviation. `symbols` stay symbolic. They are taken as positive, unless their sympy assumptions or
     `signs` (1, −1, or 0 for either) say otherwise. `small_parameter` names ε. `weights` says what a parameter or a
-    symbol counts towards the degree. `sympy_symbols` is for reading back what `encode` wrote.
+    symbol counts towards the degree. `kepler` is the μ of Kepler's problem: the first pairs are then Delaunay's, and
+    the expression may hold the elements, the position and the momentum.
+    `sympy_symbols` is for reading back what `encode` wrote.
     """
 
     def __init__(
@@ -69,6 +73,7 @@ class Hamiltonian:
         small_parameter: object = None,
         weights: Mapping[Foreign, int] | None = None,
         signs: Mapping[Foreign, int] | None = None,
+        kepler: object = None,
         sympy_symbols: object = None,
     ) -> None:
         if not isinstance(parameters, Mapping | None):
@@ -85,13 +90,18 @@ class Hamiltonian:
         )
         self.weights = self._read_whole_numbers(weights, "weights", range(1, MAX_WEIGHT + 1))
         self._stated_signs = self._read_whole_numbers(signs, "signs", range(-1, 2))
+        self.elements = (
+            () if kepler is None else tuple(x for x in ELEMENTS if declared_as(x, self.names) not in self.names)
+        )
         self.vocabulary = Vocabulary(
-            self.names, itertools.chain(*declared.values(), parameters or (), weights or (), [small_parameter])
+            self.names + self.elements,
+            itertools.chain(*declared.values(), parameters or (), weights or (), [small_parameter]),
         )
         if sympy_symbols is not None:
             self.vocabulary.restore(sympy_symbols)
         self.parameters = {name: self._read_value(name, value) for name, value in given}
         self.expr: Expr = self.vocabulary.read(expression, "the Hamiltonian")
+        self.kepler: Expr | None = None if kepler is None else self.vocabulary.read(kepler, "`kepler`")
         self._resolve_signs()
         self._resolve_parameters()
         # With the parameters put in, except for graded names and intervals, and in the core functions alone.
@@ -100,7 +110,7 @@ class Hamiltonian:
         self._check_values()
 
     def require_periodic(self) -> None:
-        require_periodic(self.core, symbols_of(self.angles))
+        require_periodic(self.core, symbols_of([*self.angles, *(x for x in self.elements if x in ELEMENTS[-3:])]))
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -230,7 +240,7 @@ class Hamiltonian:
 
     def _variable_in(self, expr: Expr) -> str | None:
         held = {symbol.name for symbol in expr.free_symbols}
-        return next((name for name in self.variables if name in held), None)
+        return next((name for name in self.variables + self.elements if name in held), None)
 
     def _check_values(self) -> None:
         field = BallField()
@@ -285,7 +295,7 @@ class Hamiltonian:
         """Read an expression that must not depend on the variables, such as an entry of a centre."""
         expr = self.read(value, what)
         if variable := self._variable_in(expr):
-            written = {symbol.name for symbol in read_expression(value, self.names, what).free_symbols}
+            written = {symbol.name for symbol in read_expression(value, self.names + self.elements, what).free_symbols}
             cause = next((f"the abbreviation {name}" for name in self.abbreviations if name in written), "it")
             raise InputError(f"{what} cannot depend on the variables, but {cause} holds {variable}.")
         return expr
@@ -313,6 +323,7 @@ class Hamiltonian:
         optional = {
             "weights": dict(self.weights),
             "signs": dict(self._stated_signs),
+            "kepler": None if self.kepler is None else to_text(self.kepler),
         }
         lists = {key: list(getattr(self, key)) for key in _LISTS}
         return lists | {"small_parameter": self.small_parameter} | {key: x for key, x in optional.items() if x}

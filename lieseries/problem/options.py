@@ -19,7 +19,7 @@ MAX_ORDER = 400
 MAX_PRECISION = 8192
 OPTION_KEYS = (
     "center", "near", "steps", "order", "degree", "fourier_step", "resonances", "radius", "coefficients", "precision",
-    "center_manifold",
+    "center_manifold", "eliminate", "eccentricity_order",
 )  # fmt: skip
 _RINGS = ("float", "exact", "ball")
 
@@ -169,6 +169,23 @@ def _ring(hamiltonian: Hamiltonian, given: dict[str, Json], averaging: bool) -> 
     return name, precision
 
 
+def _check_kepler(hamiltonian: Hamiltonian, given: dict[str, Json]) -> None:
+    for key in given:
+        if hamiltonian.kepler is None and key in ("eliminate", "eccentricity_order"):
+            raise InputError(f"`{key}` needs `kepler`. Other problems keep angles through `resonances`.")
+        if hamiltonian.kepler is not None and key not in (
+            "steps",
+            "order",
+            "coefficients",
+            "eliminate",
+            "eccentricity_order",
+        ):
+            raise InputError(
+                f"`{key}` does not go with `kepler`, whose result is an exact function of the actions, with no centre "
+                "and no norm. Give `steps`, and the angles to average over in `eliminate`."
+            )
+
+
 def read_options(hamiltonian: Hamiltonian, **values: object) -> Options:
     if not isinstance(hamiltonian, Hamiltonian):
         raise InputError(f"the first argument must be an ls.Hamiltonian, not {shorten(repr(hamiltonian))}.")
@@ -176,6 +193,7 @@ def read_options(hamiltonian: Hamiltonian, **values: object) -> Options:
         if key not in OPTION_KEYS:
             raise InputError(f"unknown option '{shorten(key)}'.{suggestion(key, OPTION_KEYS)}")
     given = {key: value for key, value in values.items() if value is not None}
+    _check_kepler(hamiltonian, given)
     center, near = (_point(hamiltonian, given.get(key), key) for key in ("center", "near"))
     if center and near:
         raise InputError("give `center` or `near`, not both.")
