@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import operator
+import random
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +12,8 @@ import numpy as np
 from flint import fmpz_mat
 
 from lieseries.series.blocks import Exponents
+
+_FEW_VECTORS = 6
 
 
 def integer_kernel(rows: Sequence[Sequence[int]], size: int) -> list[Exponents]:
@@ -18,22 +23,35 @@ def integer_kernel(rows: Sequence[Sequence[int]], size: int) -> list[Exponents]:
     return shortest_basis([row[len(rows) :] for row in echelon if not any(row[: len(rows)])])
 
 
+def _neighbours(basis: np.ndarray, index: int) -> np.ndarray:
+    """Return a vector of the basis plus small combinations of the others; of many, those of one or two."""
+    if len(basis) <= _FEW_VECTORS:
+        reach = 2 if len(basis) <= 4 else 1
+        multipliers = np.indices([2 * reach + 1] * len(basis)).reshape(len(basis), -1).T.astype(object) - reach
+        return np.asarray(multipliers[multipliers[:, index] == 1] @ basis)
+    others = np.delete(basis, index, axis=0)
+    steps = np.vstack([0 * basis[:1], others, -others])
+    first = basis[index] + steps[np.abs(steps) @ np.abs(basis[index]) > 0]  # One of them must touch the vector.
+    return np.vstack([basis[index], (first[:, None] + steps).reshape(-1, basis.shape[1])])
+
+
 def shortest_basis(vectors: Sequence[Sequence[int]]) -> list[Exponents]:
     """Return a basis of the same lattice in which no small combination of the others shortens a vector in |k|."""
     if not vectors:
         return []
     basis = np.array([[int(entry) for entry in row] for row in fmpz_mat(list(vectors)).lll().tolist()], dtype=object)
-    reach = 2 if len(basis) <= 4 else 1
-    multipliers = np.indices([2 * reach + 1] * len(basis)).reshape(len(basis), -1).T.astype(object) - reach
+    if len(basis) > _FEW_VECTORS and np.abs(basis).max() < 2**24:
+        basis = basis.astype(np.int64)
     improved = True
     while improved:
         improved = False
         for index in range(len(basis)):
-            candidates = multipliers[multipliers[:, index] == 1] @ basis
-            lengths = np.abs(candidates).sum(axis=1)
-            best = int(np.argmin(lengths))
-            if lengths[best] < np.abs(basis[index]).sum():
-                basis[index], improved = candidates[best], True
+            if (length := np.abs(basis[index]).sum()) > 1:
+                candidates = _neighbours(basis, index)
+                lengths = np.abs(candidates).sum(axis=1)
+                best = int(np.argmin(lengths))
+                if lengths[best] < length:
+                    basis[index], improved = candidates[best], True
     oriented = [tuple(int(x) for x in (row if next(x for x in row if x) > 0 else -row)) for row in basis]
     return sorted(oriented, key=lambda k: (sum(map(abs, k)), [-entry for entry in k]))
 
@@ -50,8 +68,22 @@ class Module:
         integrals = integer_kernel(list(vectors), size)
         return cls(tuple(integer_kernel(integrals, size)), tuple(integrals))
 
+    @functools.cached_property
+    def _mixed_integral(self) -> Exponents:
+        """A combination of the integrals, to which hardly any harmonic outside the module is orthogonal."""
+        draw = random.Random(0)
+        weights = [draw.getrandbits(64) for _ in self.integrals]
+        columns = zip(*self.integrals, strict=True) if weights else [()] * len(self.basis)
+        return tuple(sum(map(operator.mul, weights, column)) for column in columns)
+
+    @property
+    def probe(self) -> np.ndarray:
+        """A vector whose product with each harmonic of the module is zero in 64 bits, and with others hardly ever."""
+        return np.array([entry % 2**64 for entry in self._mixed_integral], dtype=np.uint64).view(np.int64)
+
     def __contains__(self, harmonic: Sequence[int]) -> bool:
-        return not any(sum(k * m for k, m in zip(harmonic, integral, strict=True)) for integral in self.integrals)
+        harmonic = list(map(int, harmonic))
+        return not any(sum(map(operator.mul, harmonic, m)) for m in (self._mixed_integral, *self.integrals))
 
     def contains(self, harmonics: np.ndarray) -> np.ndarray:
         """Return which rows of `harmonics` are in the module."""

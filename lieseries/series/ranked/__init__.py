@@ -1,0 +1,1 @@
+"""Series in many modes, whose monomials are numbered by their factors."""
