@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from lieseries.expansion.grading import Grading
 from lieseries.linear.bases import Mode
-from lieseries.linear.relations import exact_relations, numerical_relations
+from lieseries.linear.relations import exact_relations, numerical_relations, short_relations
 from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
 from lieseries.problem.options import Options
 from lieseries.scalars.element import Exact
@@ -18,13 +18,16 @@ from lieseries.symbolic.angles import harmonics_in, trigonometric_degree
 from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError, NotExactError
 
+_FEW_PAIRS = 6
+
 
 def reach(hamiltonian: Hamiltonian, options: Options, grading: Grading) -> float:
     """Return the size past which exact resonances are left out.
 
     Frequencies typed as decimals always have some long ones, which with the user's vectors would span everything.
+    Among many modes they would nearly do so alone.
     """
-    if not options.resonances:
+    if not options.resonances and (hamiltonian.angles or len(hamiltonian.coordinates) <= _FEW_PAIRS):
         return math.inf
     steps, angles = options.last_step, symbols_of(hamiltonian.angles)
     by_orders = (grading.fourier_step or 0) * steps
@@ -73,9 +76,10 @@ def resonant_module(
             relations = exact_relations(probe, [exact[j] for j in places])
         else:
             relations = numerical_relations([frequencies[j] for j in places])
-        vectors += [
-            [dict(zip(places, relation, strict=True)).get(j, 0) for j in range(len(turning))]
-            for relation in relations
-            if sum(map(abs, relation)) <= longest
-        ]
+        if len(turning) > _FEW_PAIRS and longest < math.inf:
+            relations = short_relations(relations, int(longest))
+        else:
+            relations = [relation for relation in relations if sum(map(abs, relation)) <= longest]
+        for entries in (dict(zip(places, relation, strict=True)) for relation in relations):
+            vectors.append([entries.get(j, 0) for j in range(len(turning))])
     return Module.spanned_by(vectors, len(turning))

@@ -11,14 +11,14 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
-from lieseries.linear.spectrum import scaled
+from lieseries.linear.spectrum import SparseMatrix, scaled
 from lieseries.scalars.element import Exact
 from lieseries.scalars.field import Field, Scalar
 from lieseries.series.blocks import CENTER, FOCUS, FREE, JORDAN, SADDLE, Block
 from lieseries.system.errors import InputError
 
 Vector = np.ndarray
-Matrix = np.ndarray
+Matrix = np.ndarray | SparseMatrix
 
 
 @dataclass
@@ -121,7 +121,9 @@ def free_pair(field: Field, matrix: Matrix, vectors: list[Vector]) -> Mode:
     return Mode(FREE[sign], [field.number(0)], [scaled(image, sign / length)], [scaled(vector, 1 / length)])
 
 
-def jordan_block(field: Field, matrix: Matrix, nilpotent: Matrix, square: Scalar, vectors: list[Vector]) -> Mode:
+def jordan_block(
+    field: Field, matrix: np.ndarray, nilpotent: np.ndarray, square: Scalar, vectors: list[Vector]
+) -> Mode:
     """A = ωJ + N with J² = −1 and N² = 0. The basis has f₂ = J f₁ and e_j = ±N f_j."""
     frequencies = rates(field, square, JORDAN[1])
     turn = scaled(matrix - nilpotent, 1 / frequencies[1])

@@ -5,16 +5,28 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from flint import acb, fmpq, fmpq_mat
 
 from lieseries.linear import bases
-from lieseries.linear.bases import Mode
-from lieseries.linear.spectrum import Spectrum, ball_spectrum, exact_spectrum, identity, scaled
+from lieseries.linear.bases import Matrix, Mode, Vector
+from lieseries.linear.eigenspaces import Eigenspace, eigenspaces
+from lieseries.linear.spectrum import (
+    SparseMatrix,
+    Spectrum,
+    ball_spectrum,
+    components,
+    exact_spectrum,
+    identity,
+    scaled,
+)
 from lieseries.scalars.exact import ExactField
 from lieseries.scalars.field import Field, Scalar, approximate
 from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError, NotExactError
 
 _FEW_GENERATORS = 4
+_FEW_MODES = 6
+_MOST_BY_PROJECTORS = 12  # Their cost grows with the fifth power.
 
 
 def _flow_matrix(field: Field, hessian: np.ndarray) -> np.ndarray:
@@ -26,13 +38,7 @@ def _flow_matrix(field: Field, hessian: np.ndarray) -> np.ndarray:
 def _blocks(hessian: np.ndarray) -> list[list[int]]:
     """Return the sets of pairs that the quadratic part couples."""
     count = len(hessian) // 2
-    blocks: list[list[int]] = []
-    for j in range(count):
-        touching = [
-            b for b in blocks if any(hessian[i + s, j + t] != 0 for i in b for s in (0, count) for t in (0, count))
-        ]
-        blocks = [b for b in blocks if b not in touching] + [sorted(sum(touching, [j]))]
-    return sorted(blocks)
+    return components((hessian != 0).reshape(2, count, 2, count).any(axis=(0, 2)))
 
 
 def _vanishes(field: Field, array: np.ndarray) -> bool:
@@ -76,11 +82,7 @@ def _jordan_count(field: Field, matrix: np.ndarray, spectrum: Spectrum, index: i
                 f"the linear part in {names} has a zero frequency with a nilpotent Jordan block of size 4 or more. "
                 "Only the block of size 2, ±p²/2, is handled."
             )
-        if _rank(field, matrix @ space) < count:
-            raise InputError(
-                f"the linear part in {names} has a zero frequency on which the quadratic part vanishes, with no term "
-                "±p²/2. Reduce that degree of freedom first, or declare it as an action and an angle."
-            )
+        _require_free_pairs(field, matrix @ space, count, names)
         return 0
     if _vanishes(field, shifted @ space):
         return 0
@@ -97,6 +99,15 @@ def _jordan_count(field: Field, matrix: np.ndarray, spectrum: Spectrum, index: i
     return _rank(field, shifted @ space) // 2
 
 
+def _require_free_pairs(field: Field, images: np.ndarray, count: int, names: str) -> None:
+    """`images` span what A makes of the kernel of A²."""
+    if _rank(field, images) < count:
+        raise InputError(
+            f"the linear part in {names} has a zero frequency on which the quadratic part vanishes, with no term "
+            "±p²/2. Reduce that degree of freedom first, or declare it as an action and an angle."
+        )
+
+
 def _rank(field: Field, matrix: np.ndarray) -> int:
     rows, rank = list(matrix), 0
     while rows:
@@ -106,16 +117,13 @@ def _rank(field: Field, matrix: np.ndarray) -> int:
     return rank
 
 
-def _modes_of(field: Field, matrix: np.ndarray, spectrum: Spectrum, index: int, jordans: int) -> list[Mode]:
-    """Return the modes of one eigenvalue, each along the first vector that serves."""
-    square, count = spectrum[index]
-    vectors, modes = list(_eigenspace(field, matrix, spectrum, index).T), list[Mode]()
-    for _ in range(count - jordans):
+def _semisimple_modes(field: Field, matrix: Matrix, square: Scalar, vectors: list[Vector], count: int) -> list[Mode]:
+    """Return `count` modes in the span of vectors on which A² = square, each along the first vector that serves."""
+    modes = list[Mode]()
+    for _ in range(count):
         if modes:
             vectors = list(map(modes[-1].without, vectors))
-        if len(modes) < jordans:
-            modes.append(bases.jordan_block(field, matrix, _nilpotent_part(field, matrix, square), square, vectors))
-        elif field.is_zero(square):
+        if field.is_zero(square):
             modes.append(bases.free_pair(field, matrix, vectors))
         elif not field.is_zero(square.imag):
             modes.append(bases.complex_saddle(field, matrix, square, vectors))
@@ -125,7 +133,59 @@ def _modes_of(field: Field, matrix: np.ndarray, spectrum: Spectrum, index: int, 
     return modes
 
 
+def _modes_of(field: Field, matrix: np.ndarray, spectrum: Spectrum, index: int, jordans: int) -> list[Mode]:
+    """Return the modes of one eigenvalue, with its Jordan blocks first."""
+    square, count = spectrum[index]
+    vectors, modes = list(_eigenspace(field, matrix, spectrum, index).T), list[Mode]()
+    for _ in range(jordans):
+        modes.append(bases.jordan_block(field, matrix, _nilpotent_part(field, matrix, square), square, vectors))
+        vectors = list(map(modes[-1].without, vectors))
+    return modes + _semisimple_modes(field, matrix, square, vectors, count - 2 * jordans)
+
+
+def _is_proved(hessian: np.ndarray, spaces: list[Eigenspace]) -> bool:
+    """Return whether A² is shown to be one number on each space, and zero where its ball holds zero."""
+    has_zero = any(space.square.contains(0) for space in spaces)
+    if not has_zero and all(len(space.vectors) == 2 for space in spaces):
+        return True
+    if not all(entry.is_Rational or entry.is_Integer for entry in hessian.flat):
+        return False
+    rows = np.vstack([hessian[len(hessian) // 2 :], -hessian[: len(hessian) // 2]])
+    flow = fmpq_mat([[fmpq(int(x.p), int(x.q)) for x in row] for row in rows])
+    minimal = (flow * flow).minpoly()
+    return bool(minimal.degree() == len(spaces) and has_zero == (minimal(0) == 0))
+
+
+def _many_modes(field: Field, hessian: np.ndarray, proved: bool, names: str) -> list[Mode] | None:
+    """Return the modes of a large block in balls, unless it has a Jordan block or its eigenvalues are unclear."""
+    dense = _flow_matrix(field, hessian)
+    spaces = eigenspaces(dense, field.bits)
+    if spaces is None or (proved and not _is_proved(hessian, spaces)):
+        return None
+    matrix, modes = SparseMatrix(field, dense), []
+    for space in (space for space in spaces if not space.square.imag < 0):
+        square, vectors, count = space.square, list(space.vectors.values()), len(space.vectors) // 2
+        if square.imag.contains(0):
+            square = acb(0 if square.contains(0) else square.real)
+            vectors = [np.array([acb(x.real) for x in vector]) for vector in vectors]
+        if square.is_zero():
+            _require_free_pairs(field, np.array([matrix @ vector for vector in vectors]), count, names)
+        modes += _semisimple_modes(field, matrix, square, vectors, count)
+    return modes
+
+
 def _block_modes(field: Field, hessian: np.ndarray, probe: ExactField | None, proved: bool, names: str) -> list[Mode]:
+    if len(hessian) > 2 * _FEW_MODES and not field.exact:
+        if (found := _many_modes(field, hessian, proved, names)) is not None:
+            return found
+        if len(hessian) > 2 * _MOST_BY_PROJECTORS:
+            raise InputError(
+                f"the linear part in {names} has a Jordan block, or frequencies that cannot be told from each other or "
+                f"from zero. Among more than {_MOST_BY_PROJECTORS} coupled modes no Jordan block is handled, and balls "
+                "need rational coefficients for a repeated or a zero frequency."
+                + ' Narrow any intervals, or use coefficients = "float".'
+                * proved
+            )
     matrix, exact, jordans = _flow_matrix(field, hessian), None, []
     if probe is not None:
         try:
@@ -162,6 +222,10 @@ def _block_modes(field: Field, hessian: np.ndarray, probe: ExactField | None, pr
     return modes
 
 
+def _listed(names: list[str]) -> str:
+    return ", ".join(names if len(names) <= 2 * _FEW_MODES else [*names[:3], "...", names[-1]])
+
+
 def linear_modes(
     field: Field, hessian: Sequence[Sequence[Expr]], probe: ExactField | None, proved: bool, names: Sequence[str]
 ) -> list[Mode]:
@@ -176,7 +240,7 @@ def linear_modes(
         for block in blocks:
             rows = block + [j + count for j in block]
             for mode in _block_modes(
-                field, entries[np.ix_(rows, rows)], probe, proved, ", ".join(names[row] for row in rows)
+                field, entries[np.ix_(rows, rows)], probe, proved, _listed([names[row] for row in rows])
             ):
                 vectors = np.full((2, mode.kind.size, 2 * count), field.number(0), dtype=object)
                 vectors[:, :, rows] = mode.along_q, mode.along_p

@@ -24,15 +24,35 @@ def scaled(array: np.ndarray, scalar: Scalar) -> np.ndarray:
     return np.asarray(array * np.array([scalar], dtype=object))
 
 
+def components(linked: np.ndarray) -> list[list[int]]:
+    """Return the connected sets of a graph, each in rising order. An edge needs only one of its two entries."""
+    linked, labels = linked | linked.T, np.arange(len(linked))
+    for j, row in enumerate(linked):
+        meeting = np.isin(labels, [labels[j], *labels[row]])
+        labels[meeting] = labels[meeting].min()
+    return [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
+
+
+class SparseMatrix:
+    """A matrix of scalars whose products pass over its zeros."""
+
+    def __init__(self, field: Field, matrix: np.ndarray) -> None:
+        places = [[j for j, x in enumerate(row) if not field.is_zero(x)] or [0] for row in matrix]
+        self._rows = [(row[columns], columns) for row, columns in zip(matrix, places, strict=True)]
+
+    def __matmul__(self, other: np.ndarray) -> np.ndarray:
+        return np.array([values @ other[columns] for values, columns in self._rows], dtype=object)
+
+
 def _polynomial(field: Field, matrix: np.ndarray) -> list[Scalar]:
     """Return the coefficients, highest first, of the p with det(λ − A) = p(λ²), by Newton's identities."""
-    square = matrix @ matrix
-    power, sums, coefficients = square, [], [field.number(1)]
+    power = SparseMatrix(field, matrix) @ matrix
+    square, sums, coefficients = SparseMatrix(field, power), [], [field.number(1)]
     for k in range(1, len(matrix) // 2 + 1):
         sums.append(power.trace())
         total = sum(c * s for c, s in zip(coefficients, reversed(sums), strict=True))
         coefficients.append(total * field.number(Fraction(-1, 2 * k)))
-        power = power @ square
+        power = square @ power
     return coefficients
 
 

@@ -8,7 +8,9 @@ import numpy as np
 import symengine as se
 
 from lieseries.expansion.chart import Chart
+from lieseries.normalization.supports import filled_shares
 from lieseries.problem.options import MAX_ORDER
+from lieseries.series.ranked.choice import has_many_modes
 from lieseries.series.space import harmonic_count
 from lieseries.symbolic.angles import trigonometric_degree
 from lieseries.symbolic.trees import substitute
@@ -36,7 +38,8 @@ class Cost:
         growth = max(k / (1 + k // step) for k in range(int(min(degree, 20 * step)) + 1)) if step else min(degree, 4)
         harmonics = np.array([float(harmonic_count(dimension, int(growth * s))) for s in range(order + 1)])
         is_even = self.is_dense and expr == substitute(expr, {angle: -angle for angle in chart.angles})
-        return chart.grading.term_counts(harmonics, actions, chart.mode_count) / (1 + is_even)
+        counts = chart.grading.term_counts(harmonics, actions, chart.mode_count) / (1 + is_even)
+        return counts * filled_shares(chart, order) if has_many_modes(chart.space) else counts
 
     def memory(self, order: int) -> float:
         return float(_PROGRAM_BYTES + self.chart.ring.bytes_per_term * self.terms[: order + 1].sum())
@@ -60,6 +63,8 @@ class Cost:
         for step in range(1, steps + 1):
             for target in range(step, size):
                 pairs = self.terms[target - step] * self.terms[step]
+                if has_many_modes(self.chart.space):  # Few pairs of terms hold conjugate variables.
+                    pairs *= min(1, (target - step + 2) * (step + 2) / (2 * self.chart.mode_count))
                 own = min(pairs, 5 * self.terms[target] * target) if self.is_dense else pairs
                 work[step, target] = work[step, target - step] + own + 30_000
         return work
