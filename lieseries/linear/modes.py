@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -31,11 +33,12 @@ _MOST_BY_PROJECTORS = 12  # Their cost grows with the fifth power.
 
 def _flow_matrix(field: Field, hessian: np.ndarray) -> np.ndarray:
     """Return A with dx/dt = A x, for x = (q, p)."""
-    matrix = np.array([[field.number(entry) for entry in row] for row in hessian], dtype=object)
+    number = functools.cache(field.number)
+    matrix = np.array([list(map(number, row)) for row in hessian], dtype=object)
     return np.vstack([matrix[len(matrix) // 2 :], -matrix[: len(matrix) // 2]])
 
 
-def _blocks(hessian: np.ndarray) -> list[list[int]]:
+def coupled_sets(hessian: np.ndarray) -> list[list[int]]:
     """Return the sets of pairs that the quadratic part couples."""
     count = len(hessian) // 2
     return components((hessian != 0).reshape(2, count, 2, count).any(axis=(0, 2)))
@@ -226,6 +229,20 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names if len(names) <= 2 * _FEW_MODES else [*names[:3], "...", names[-1]])
 
 
+def embedded(field: Field, mode: Mode, rows: Sequence[int], size: int) -> Mode:
+    """Return a mode of some rows of (q, p) as one of all `size` rows."""
+    vectors = np.full((2, mode.kind.size, size), field.number(0), dtype=object)
+    vectors[:, :, list(rows)] = mode.along_q, mode.along_p
+    return dataclasses.replace(mode, along_q=list(vectors[0]), along_p=list(vectors[1]))
+
+
+def in_order_of_modes(field: Field, modes: Sequence[Mode]) -> list[Mode]:
+    """Return the hyperbolic modes first, and each sort by falling frequency."""
+    return sorted(
+        modes, key=lambda m: (not m.kind.is_hyperbolic, -max(abs(approximate(field, x)) for x in m.frequencies))
+    )
+
+
 def linear_modes(
     field: Field, hessian: Sequence[Sequence[Expr]], probe: ExactField | None, proved: bool, names: Sequence[str]
 ) -> list[Mode]:
@@ -235,19 +252,10 @@ def linear_modes(
     """
     entries = np.array(hessian, dtype=object)
     count, modes = len(entries) // 2, []
-    blocks = _blocks(entries)
+    blocks = coupled_sets(entries)
     with field.working():
         for block in blocks:
             rows = block + [j + count for j in block]
-            for mode in _block_modes(
-                field, entries[np.ix_(rows, rows)], probe, proved, _listed([names[row] for row in rows])
-            ):
-                vectors = np.full((2, mode.kind.size, 2 * count), field.number(0), dtype=object)
-                vectors[:, :, rows] = mode.along_q, mode.along_p
-                mode.along_q, mode.along_p = map(list, vectors)
-                modes.append(mode)
-    if len(blocks) < count:
-        modes.sort(
-            key=lambda mode: (not mode.kind.is_hyperbolic, -max(abs(approximate(field, x)) for x in mode.frequencies))
-        )
-    return modes
+            own = _block_modes(field, entries[np.ix_(rows, rows)], probe, proved, _listed([names[row] for row in rows]))
+            modes += [embedded(field, mode, rows, 2 * count) for mode in own]
+    return in_order_of_modes(field, modes) if len(blocks) < count else modes
