@@ -16,6 +16,9 @@ _RECORDS = {
     "section": ("dynamics.sections", "Section"),
     "diffusion run": ("dynamics.diffusion", "Diffusion"),
     "sweep": ("studies.sweep", "Sweep"),
+    "series": ("algebra.series", "Series"),
+    "Lie transformation": ("algebra.transformations", "LieTransformation"),
+    "Kepler normal form": ("kepler.result", "KeplerNormalForm"),
 }
 
 

@@ -1,0 +1,89 @@
+"""The Poisson bracket and the Lie series, of series and of plain expressions."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping
+
+from lieseries.algebra.plain import Canonical
+from lieseries.algebra.truncated import Truncated
+from lieseries.algebra.variables import operand
+from lieseries.problem.options import whole_number
+from lieseries.symbolic.foreign import Foreign
+from lieseries.symbolic.names import listed
+from lieseries.system.errors import InputError
+
+
+def _declared(*names: object) -> dict[str, object]:
+    return dict(zip(("actions", "angles", "coordinates", "momenta", "symbols"), names, strict=True))
+
+
+def as_series(f: object, g: object, declared: Mapping[str, object]) -> tuple[Truncated, Truncated] | None:
+    """Return both in the space of the one that is a series, or None if neither is."""
+    host = next((x for x in (f, g) if isinstance(x, Truncated)), None)
+    if host is None:
+        return None
+    if given := [key for key, value in declared.items() if listed(value)]:
+        raise InputError(f"a series knows its variables: leave out `{given[0]}`, or pass the `expr` of the series.")
+    return operand(host, f), operand(host, g)
+
+
+def bracket(
+    f: object,
+    g: object,
+    *,
+    actions: object = (),
+    angles: object = (),
+    coordinates: object = (),
+    momenta: object = (),
+    symbols: object = (),
+) -> Foreign:
+    """Return {f, g} = Σ ∂f/∂q ∂g/∂p − ∂f/∂p ∂g/∂q, with angles as q.
+
+    If one is a series, so is the result, and orders add. Plain expressions need their canonical pairs: sympy gives
+    sympy, and text or symengine gives symengine. `symbols` are names in text that are no functions.
+    """
+    declared = _declared(actions, angles, coordinates, momenta, symbols)
+    if series := as_series(f, g, declared):
+        return series[0].bracket_with(series[1])
+    plain = Canonical({"f": f, "g": g}, declared)
+    return plain.bracket(*plain.functions)
+
+
+def lie_operator(
+    chi: object,
+    *,
+    actions: object = (),
+    angles: object = (),
+    coordinates: object = (),
+    momenta: object = (),
+    symbols: object = (),
+) -> Callable[[object], Foreign]:
+    """Return L_χ = {·, χ}. The keywords are those of `bracket`."""
+    declared = _declared(actions, angles, coordinates, momenta, symbols)
+    return functools.partial(bracket, g=chi, **declared)
+
+
+def lie_transform(
+    f: object,
+    chi: object,
+    *,
+    order: int | None = None,
+    actions: object = (),
+    angles: object = (),
+    coordinates: object = (),
+    momenta: object = (),
+    symbols: object = (),
+) -> Foreign:
+    """Return exp(L_χ) f = f + {f, χ} + {{f, χ}, χ}/2 + …, which is f after the time-1 flow of χ.
+
+    A series stops at `order`, if not before. For plain expressions `order` is the number of brackets, and may be left
+    out where the sum ends by itself. The other keywords are those of `bracket`.
+    """
+    declared = _declared(actions, angles, coordinates, momenta, symbols)
+    if not (series := as_series(f, chi, declared)):
+        return Canonical({"f": f, "χ": chi}, declared).lie_series(order)
+    start, generator = series
+    if order is not None:
+        start = start.like(start.pieces, min(start.known, whole_number(order, "order", -2, 10**6)))
+    return start.flowed(generator)
