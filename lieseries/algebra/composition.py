@@ -42,7 +42,6 @@ from lieseries.symbolic.trees import Expr, substitute, summands
 from lieseries.system.errors import InputError, LieSeriesWarning, shorten
 
 Stage = Callable[[Graded], Iterator[tuple[Graded, Graded]]]  # writes a series as Σ part × factor, with factors by gain
-_MOST_POWER = 4000
 
 
 class Image(NamedTuple):
@@ -211,7 +210,7 @@ class _Composition(Generic[F]):
                         f"the series depends on the angle of {x.name} too: average it first, or substitute the "
                         "coordinate and the momentum."
                     )
-            for n, part in piece.split(lambda rows: rows[:, column], _MOST_POWER).items():
+            for n, part in piece.split(lambda rows: rows[:, column], int(exponents_of(piece)[:, column].max())).items():
                 for j in range(n):
                     part = piece_derivative(self.variables, part, x).scaled(Fraction(1, j + 1))
                 by_power[n][s] = part

@@ -14,13 +14,14 @@ from flint import acb, arb
 
 from lieseries.algebra.brackets import as_series
 from lieseries.algebra.calculus import piece_derivative
-from lieseries.algebra.charts import fields_of
+from lieseries.algebra.charts import fields_of, remembered
 from lieseries.algebra.composition import in_new_modes
 from lieseries.algebra.pieces import constant_term, exponents_of, is_constant, may_vanish, varying_part
 from lieseries.algebra.truncated import Truncated
 from lieseries.algebra.variables import Kind, Variable, variables_of
 from lieseries.expansion.chart import Chart
 from lieseries.linear.modes import linear_modes
+from lieseries.linear.relations import exact_relations
 from lieseries.problem.options import read_options
 from lieseries.scalars.balls import BallField
 from lieseries.scalars.exact import ExactField
@@ -30,7 +31,7 @@ from lieseries.series.divisors import Divisors
 from lieseries.series.lie import Graded
 from lieseries.series.resonance import Module
 from lieseries.series.ring import Piece
-from lieseries.series.solvers import choose_solver, nilpotent_part
+from lieseries.series.solvers import Solver, choose_solver, nilpotent_part
 from lieseries.symbolic.foreign import Foreign
 from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError, LieSeriesWarning
@@ -48,9 +49,13 @@ def solve_homological(h0: object, f: object, *, resonances: object = None) -> tu
         raise InputError("solve_homological takes series: make them with PhaseSpace(...).series(...).")
     unperturbed, source = series
     chart, ring = variables_of(source.chart).chart, source.ring
-    stated = chart.options.encode() | {"resonances": resonances}
-    kept = read_options(chart.hamiltonian, **stated).resonances if resonances is not None else ()
-    linear = _LinearPart(chart, _order_zero(unperturbed), kept)
+    kept: tuple[Exponents, ...] = ()
+    if resonances is not None:
+        kept = read_options(chart.hamiltonian, **chart.options.encode() | {"resonances": resonances}).resonances
+    start = _order_zero(unperturbed)
+    # A normalization solves with one Z₀ at every step, so its modes and divisors are kept with it.
+    linear = remembered(start, kept, lambda: _LinearPart(chart, start, kept))
+    linear.small = {}
     higher = {s: piece for s, piece in unperturbed.pieces.items() if s > 0}
     limit = source.shared_limit(unperturbed)
     known = min(source.known, unperturbed.known + source.lowest_order(ignore_constants=True))
@@ -74,15 +79,18 @@ def solve_homological(h0: object, f: object, *, resonances: object = None) -> tu
 
 def _order_zero(h0: Truncated) -> Piece:
     """Return the part that sets the divisors: a function of the actions, plus a quadratic form."""
-    space = h0.ring.space
     if any(s < 0 and not may_vanish(varying_part(piece)) for s, piece in h0.pieces.items()):
         raise InputError(
             "h0 has terms below order 0, which are linear in a coordinate or a momentum or depend on an angle. Expand "
             "around an equilibrium as the `center`, and multiply terms with angles by the small parameter."
         )
-    if 0 not in h0.pieces or is_constant(h0.pieces[0]):
+    return h0.pieces.get(0) or h0.ring.piece({})
+
+
+def _require_integrable(piece: Piece) -> None:
+    space, count = piece.ring.space, piece.ring.space.angle_count
+    if is_constant(piece):
         raise InputError("h0 has no term of order 0 but constants, so there are no frequencies to divide by.")
-    piece, count = h0.pieces[0], space.angle_count
     if not may_vanish(piece.select(lambda exponents: exponents[:, :count].any(axis=1))):
         raise InputError(
             "order 0 of h0 depends on an angle: multiply the terms that hold it by the `small_parameter`, or give that "
@@ -93,7 +101,6 @@ def _order_zero(h0: Truncated) -> Piece:
             "order 0 of h0 is linear in a coordinate or a momentum, times a graded parameter: give that parameter a "
             "larger entry in `weights`."
         )
-    return piece
 
 
 def _mode_degrees(piece: Piece, exponents: np.ndarray) -> np.ndarray:
@@ -112,6 +119,8 @@ class _LinearPart:
     def __init__(self, chart: Chart, piece: Piece, resonances: Sequence[Exponents]) -> None:
         self.chart, self.piece, self.resonances = chart, piece, tuple(resonances)
         self.small: dict[Exponents, float] = {}
+        self._solvers: dict[Module, Solver] = {}
+        _require_integrable(piece)
         ring = chart.ring
         self.frequencies, self.modal = _diagonal(piece), chart
         rest = ring.piece({})
@@ -144,30 +153,49 @@ class _LinearPart:
 
     def _solve_in_modes(self, f: Piece) -> tuple[Piece, Piece]:
         space, field = self.modal.space, self.chart.field
-        module = _module((*self.resonances, *self._vanishing(f)), space.size)
-        divisors = Divisors(space, field, self.frequencies, module)
-        solution = choose_solver(divisors).solve(f)
-        self.small |= divisors.small
+        vectors = self._all_relations if field.exact and not self.resonances else self._vanishing(f)
+        module = _module((*self.resonances, *vectors), space.size)
+        if module not in self._solvers:
+            self._solvers[module] = choose_solver(Divisors(space, field, self.frequencies, module))
+        solver = self._solvers[module]
+        solution = solver.solve(f)
+        self.small |= solver.divisors.small
+        solver.divisors.small = {}
         return solution
+
+    @functools.cached_property
+    def _all_relations(self) -> list[Exponents]:
+        field, units = self.chart.field, np.eye(len(self.frequencies), dtype=int).tolist()
+        assert isinstance(field, ExactField)
+        return exact_relations(field, [self._trial.divisor(tuple(unit)) for unit in units])
+
+    @functools.cached_property
+    def _trial(self) -> Divisors:
+        """Divisors that may vanish wherever the ring's digits do not rule that out."""
+        field, frequencies, space = self.chart.field, self.frequencies, self.modal.space
+        if not field.exact:
+            with field.working():
+                slack = arb(0, 1) * arb(2) ** (_SLACK_BITS - self.chart.ring.bits)
+                frequencies = [acb(x + arb(0, x.rad()) + slack * x) for x in (acb(y).real for y in frequencies)]
+        return Divisors(space, field, frequencies, _module((), space.size))
+
+    @functools.cached_property
+    def _rough(self) -> tuple[np.ndarray, np.ndarray]:
+        """The divisor of each unit harmonic in doubles, and a wide margin for it."""
+        balls = [self.chart.field.enclose(x).real for x in self.frequencies]
+        rates = np.array([float(x.mid()) for x in balls]) * np.where(self.modal.space.turns, 1j, 1)
+        share = 1e-12 + 2.0 ** (_SLACK_BITS + 1 - self.chart.ring.bits)
+        return rates, np.array([4 * float(x.rad()) for x in balls]) + share * np.abs(rates)
 
     def _vanishing(self, f: Piece) -> list[Exponents]:
         """Return independent harmonics that span all of f's whose divisor cannot be told from zero."""
-        space, field, frequencies = f.ring.space, self.chart.field, self.frequencies
-        if not field.exact:
-            with field.working():
-                slack, reals = arb(0, 1) * arb(2) ** (_SLACK_BITS - f.ring.bits), [acb(x).real for x in frequencies]
-                frequencies = [acb(x + arb(0, x.rad()) + slack * x) for x in reals]
+        space, (rates, margins) = f.ring.space, self._rough
         harmonics = np.vstack([np.eye(space.size, dtype=np.int64), space.harmonics(exponents_of(f))])
-        balls = [field.enclose(x).real for x in frequencies]
-        rates = np.array([float(x.mid()) for x in balls]) * np.where(space.turns, 1j, 1)
-        margins = np.array([2 * float(x.rad()) for x in balls]) + 1e-12 * np.abs(rates)
-        # Doubles only rule out the clear cases.
         near = harmonics[~(np.abs(harmonics @ rates) > np.abs(harmonics) @ margins) & harmonics.any(axis=1)]
         found: list[Exponents] = []
-        trial = Divisors(space, field, frequencies, _module((), space.size))
-        for harmonic in sorted(set(map(tuple, near.tolist())), key=lambda k: (sum(map(abs, k)), k)):
-            if harmonic not in _module(tuple(found), space.size) and field.may_vanish(trial.divisor(harmonic)):
-                found.append(harmonic)
+        for k in sorted(set(map(tuple, near.tolist())), key=lambda k: (sum(map(abs, k)), k)):
+            if k not in _module(tuple(found), space.size) and self.chart.field.may_vanish(self._trial.divisor(k)):
+                found.append(k)
         return found
 
     def _to_modes(self, f: Piece) -> Piece:
