@@ -12,11 +12,14 @@ from flint import acb, arb
 
 import lieseries as ls
 from lieseries.scalars.balls import BallField, precision
+from lieseries.series import tables
 from lieseries.series.blocks import ANGLE, CENTER, FOCUS, FREE, JORDAN, SADDLE
 from lieseries.series.divisors import Divisors
 from lieseries.series.plain import PlainRing
 from lieseries.series.ranked import forms
+from lieseries.series.ranked.evaluation import FactorEvaluator
 from lieseries.series.ranked.ring import RankedRing
+from lieseries.series.ranked.wide import matrix_bracket
 from lieseries.series.resonance import Module
 from lieseries.series.ring import Weights
 from lieseries.series.space import Names, Space
@@ -139,6 +142,31 @@ def test_majorants_selections_and_derivatives(name):
     assert_matches(*(f.select(lambda exponents: exponents[:, 3] > 0) for f in (fast, plain)))
     assert_matches(*(f.split(lambda exponents: exponents[:, size:].sum(axis=1), 2)[2] for f in (fast, plain)))
     assert_matches(fast.action_derivative(0), plain.action_derivative(0))
+
+
+@pytest.mark.parametrize("name", SPACES)
+@pytest.mark.parametrize("shape", [(25, range(5), None), (200, [3], 3)], ids=["sparse", "dense"])
+def test_the_bracket_by_flint_matches_the_plain_one(name, shape):
+    _, ring = rings(name)
+    f, g = (ring.piece(random_terms(ring.space, seed, *shape)) for seed in (1, 2))
+    if ring.space.angle_count and shape[2]:  # One harmonic, so that the terms share their derivatives.
+        f, g = (piece.select(lambda exponents: exponents[:, 0] == -1) for piece in (f, g))
+    with ring.working():
+        assert_matches(ring.piece(dict(matrix_bracket(ring.space, f.terms(), g.terms()))), f.bracket(g))
+
+
+@pytest.mark.parametrize("name", SPACES)
+def test_values_and_gradients_match_the_tables(name):
+    fast, plain = rings(name, False)
+    space, terms = fast.space, random_terms(fast.space, 6, 150, among=8)
+    signs = np.where(np.arange(2 * space.size) < space.angle_count, -1, 1)
+    mirrored = {tuple(signs * np.array(key)[space.layout.conjugation]): x.conjugate() for key, x in terms.items()}
+    points = np.random.default_rng(0).normal(size=(19, 2 * space.size))
+    for ring in (fast, plain):
+        piece = ring.sum([ring.piece(terms), ring.piece(mirrored)])
+        table, evaluator = tables.RealTerms.of(piece).table(), FactorEvaluator(piece, {})
+        for gradient in (False, True):
+            assert evaluator(points, gradient) == pytest.approx(tables.evaluate(table, points, gradient), 1e-11, 1e-12)
 
 
 def test_pieces_pickle_and_damaged_ones_are_refused():

@@ -194,8 +194,12 @@ def dense_products(
     tile, live, totals = np.empty((2 * width, 3, LANES)), np.empty(2 * width, np.bool_), np.empty((4, LANES))
     steps = np.zeros((inner_factors.shape[1], table.shape[1] - 1, LANES), np.int64)
     bases, slots, count = np.zeros(LANES, np.int64), np.empty(LANES, np.int64), 0
+    kinds = np.zeros(len(inner_factors), np.int64)  # 1 for real entries and 2 for imaginary ones: often only one
+    for b in range(len(kinds)):
+        for entry in range(inner_starts[b], inner_starts[b + 1]):
+            kinds[b] |= 1 << (parts[entry] & 1)
     for start in range(first, last, LANES):
-        present = min(LANES, last - start)
+        present, tile_kinds = min(LANES, last - start), 0
         tile.fill(0.0)
         live.fill(False)
         for lane in range(present):
@@ -206,9 +210,13 @@ def dense_products(
                     tile[column, 0, lane], tile[column, 2, lane] = middle, radius
                     tile[column, 1, lane] = abs(middle) + radius
                     live[column] |= middle != 0 or radius != 0
+                    tile_kinds |= 1 << part if live[column] else 0
         for b in range(len(inner_factors)):
             for part in range(2):
-                middles, radii = _dot(tile, live, parts, weights, inner_starts[b], inner_starts[b + 1], part)
+                wanted = tile_kinds & (kinds[b] if part == 0 else kinds[b] >> 1 | kinds[b] << 1)
+                middles, radii = _dot(
+                    tile, live, parts, weights, inner_starts[b], inner_starts[b + 1] if wanted else 0, part
+                )
                 store(totals, LANES * part, middles)
                 store(totals, LANES * (part + 2), radii)
             for lane in range(LANES):

@@ -72,7 +72,7 @@ class RankedPiece(Piece):
         exponents, rows = zip(
             (np.empty((0, 2 * self.ring.space.size), np.int16), np.empty((0, 4))), *parts, strict=True
         )
-        return np.concatenate(exponents), np.concatenate(rows)
+        return np.concatenate(exponents), self.ring.known(np.concatenate(rows))
 
     def terms(self) -> dict[Exponents, acb]:
         exponents, rows = (array.tolist() for array in self.rectangles())
@@ -167,7 +167,7 @@ class RankedPiece(Piece):
             multiples *= ring.exponents(key, factors[:1, :0])[0, weights.column]
             multiples += sum(column == weights.column for column in columns.T)
             rows, columns, multiples = (array[multiples > 0] for array in (rows, columns, multiples))
-        parts = np.abs(rows[:, :2]) + rows[:, 2:] * (ring.encloses and weights.radii)
+        parts = np.abs(ring.known(rows)[:, :2]) + rows[:, 2:] * (ring.encloses and weights.radii)
         masses = modulus(parts[:, 0], parts[:, 1]) * multiples
         for block, _, own in ring.space.placed[ring.space.angle_count :] if weights.on_discs else ():
             if np.any(block.suprema(np.ones((1, len(own)), np.int64)) != 1):  # A centre's are all 1.
@@ -219,6 +219,12 @@ class RankedRing(Ring):
         self.columns = sides[:, space.angle_count :].ravel()  # of the modes' variables
         self._of_variables = space.harmonics(np.eye(2 * space.size, dtype=np.int64)[self.columns])
         self.polynomials = Polynomials(len(self.columns), encloses)
+
+    def known(self, rows: Array) -> Array:
+        """Return the rows with a zero for each float that is lost in its error. Arithmetic still uses its value."""
+        if self.encloses:
+            return rows
+        return np.hstack([np.where(np.abs(rows[:, :2]) > rows[:, 2:], rows[:, :2], 0.0), rows[:, 2:]])
 
     def exponents(self, key: Key, factors: Array) -> Array:
         exponents = np.zeros((len(factors), 2 * self.space.size), np.int16)
