@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 
+from flint import arb
+
+from lieseries.algebra.calculus import derivative
+from lieseries.algebra.composition import linear_part
 from lieseries.algebra.plain import Canonical
 from lieseries.algebra.truncated import Truncated
-from lieseries.algebra.variables import operand
+from lieseries.algebra.variables import expanded, operand, variables_of
 from lieseries.problem.options import whole_number
 from lieseries.symbolic.foreign import Foreign
 from lieseries.symbolic.names import listed
@@ -23,9 +28,23 @@ def as_series(f: object, g: object, declared: Mapping[str, object]) -> tuple[Tru
     host = next((x for x in (f, g) if isinstance(x, Truncated)), None)
     if host is None:
         return None
+    _require_undeclared(declared)
+    return operand(host, f), operand(host, g)
+
+
+def _require_undeclared(declared: Mapping[str, object]) -> None:
     if given := [key for key, value in declared.items() if listed(value)]:
         raise InputError(f"a series knows its variables: leave out `{given[0]}`, or pass the `expr` of the series.")
-    return operand(host, f), operand(host, g)
+
+
+def _bracket_of_expression(value: object, g: Truncated) -> Truncated:
+    """Return {value, g}. An angle is no series, but its bracket is one."""
+    variables = variables_of(g.chart)
+    multiples, rest = linear_part(variables.read(value, "the operand"), g.chart.angles)
+    total = expanded(g, rest).bracket_with(g)
+    for action, k in zip(g.ring.space.names.actions, multiples, strict=False):
+        total = total.plus(derivative(g, variables.by_name[action]).times_scalar(Fraction(k))) if k else total
+    return total
 
 
 def bracket(
@@ -44,8 +63,12 @@ def bracket(
     sympy, and text or symengine gives symengine. `symbols` are names in text that are no functions.
     """
     declared = _declared(actions, angles, coordinates, momenta, symbols)
-    if series := as_series(f, g, declared):
-        return series[0].bracket_with(series[1])
+    for series, other, sign in ((g, f, 1), (f, g, -1)):
+        if isinstance(series, Truncated) and not isinstance(other, Truncated | arb):
+            _require_undeclared(declared)
+            return _bracket_of_expression(other, series).times_scalar(Fraction(sign))
+    if both := as_series(f, g, declared):
+        return both[0].bracket_with(both[1])
     plain = Canonical({"f": f, "g": g}, declared)
     return plain.bracket(*plain.functions)
 

@@ -26,14 +26,14 @@ def derivative(f: F, x: Variable) -> F:
 
 
 def require_free(variables: Variables, x: Variable) -> None:
-    """Refuse a graded symbol whose power the orders do not count."""
-    chart = variables.chart
-    is_scale = chart.grading.scales_actions and not isinstance(chart, FreeChart)
+    """Refuse a symbol that the series holds in more than its coefficients, or whose power its orders do not count."""
+    chart, is_free = variables.chart, isinstance(variables.chart, FreeChart)
+    is_scale = chart.grading.scales_actions and not is_free and x.name == variables.given.small_parameter
     in_center = any(se.Symbol(x.name) in entry.free_symbols for entry in chart.center)
-    if x.kind is Kind.SYMBOL and x.weight and (in_center or (is_scale and x.name == variables.given.small_parameter)):
+    if x.kind is Kind.SYMBOL and (is_scale or (in_center and (x.weight or is_free))):
         raise InputError(
-            f"the variables themselves depend on {x.name}, through the centre or the scale of the actions, so the "
-            "orders do not count its powers: go on with the `expr` of the series."
+            f"the variables themselves depend on {x.name}, through the centre or the scale of the actions. Give it a "
+            "value with convert(parameters=...), or go on with the `expr` of the series."
         )
 
 

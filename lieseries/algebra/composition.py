@@ -227,15 +227,14 @@ class _Composition(Generic[F]):
         return in_new_modes(pieces, images, self.ring, self.last)
 
 
-def _linear_part(value: Expr, angles: Sequence[Expr]) -> tuple[Exponents, Expr]:
+def linear_part(value: Expr, angles: Sequence[Expr]) -> tuple[Exponents, Expr]:
     """Return (k, rest) with value = k·φ + rest."""
     bare = se.Add(*[term for term in summands(value) if bare_angle(term, angles) is not None]).expand()
     linear = se.Add(*[term for term in summands(bare) if bare_angle(term, angles) is not None])
     multiples = [linear.diff(angle) for angle in angles]
     if not all(k.is_Integer and abs(k) <= 100 for k in multiples):
         raise InputError(
-            f"an angle can be replaced by small whole multiples of the angles plus a periodic function, which "
-            f"{shorten(value)} is not."
+            f"{shorten(value)} must be a sum of small whole multiples of the angles and of a periodic function."
         )
     others = [term for term in summands(value) if bare_angle(term, angles) is None]
     return tuple(map(int, multiples)), se.Add(*others, bare - linear)
@@ -250,7 +249,7 @@ def _image(f: Truncated, x: Variable, value: object, is_shift: bool) -> Image:
     multiples = tuple(int(is_shift and j == x.place) for j in range(count))
     expr = None if isinstance(value, Truncated | arb) else variables.read(value, what) - center
     if expr is not None and x.kind is Kind.ANGLE:
-        added, expr = _linear_part(expr, f.chart.angles)
+        added, expr = linear_part(expr, f.chart.angles)
         multiples = tuple(map(sum, zip(multiples, added, strict=True)))
     if expr is None:
         series = operand(f, value, what).plus(f.constant(f.ring.field.number(-center)))

@@ -43,6 +43,8 @@ class _TextReader:
             if not match[1] or not self._is_call(match[1], text[match.start() :]):
                 continue
             arguments, end = _arguments(text, match.end(), what)
+            if text[end:].lstrip().startswith(("=", ":=")):  # H(q, p) = …
+                continue
             stand_in = next(name for n in range(len(text)) if (name := f"call_{len(calls) + n}_") not in text)
             self.functions.add(match[1])
             calls[se.Symbol(stand_in)] = se.Function(match[1])(*[self.read(x, what, depth + 1) for x in arguments])

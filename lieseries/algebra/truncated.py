@@ -56,7 +56,7 @@ class Truncated:
 
     def adopted(self, other: object) -> Self:
         """Return `other` in this series' ring. It may belong to a copy of the space, as from another process."""
-        if not isinstance(other, type(self)) and not isinstance(other, Truncated):
+        if not isinstance(other, Truncated):
             raise InputError(f"a series of the same normal form or phase space is needed, not {shorten(repr(other))}.")
         if isinstance(other, type(self)) and other.ring is self.ring:
             return other

@@ -172,6 +172,11 @@ class Variables:
     def expand(self, expr: Expr, order: int) -> dict[int, Piece]:
         """Return what `read` returned, graded, through `order`."""
         expr = self._without_mode_angles(expr)
+        if expr in self.chart.angles:
+            raise InputError(
+                f"the angle {expr} is not periodic, so it is no series. For its transform, add to it "
+                f'LieTransformation(chi).displacement("{expr}").'
+            )
         require_periodic(expr, self.chart.angles)
         self._expander.strip_width_of(expr)
         return self._expander.expand(expr, order)
