@@ -11,9 +11,12 @@ from lieseries.problem.options import Options
 from lieseries.scalars.balls import SETUP_BITS, BallField
 from lieseries.scalars.exact import ExactField
 from lieseries.scalars.field import Field, Scalar
+from lieseries.series.ranked.choice import has_many_modes
 from lieseries.series.ring import Ring
 from lieseries.series.space import Space
 from lieseries.symbolic.trees import Expr
+
+COMPILED_BITS = 212  # the most that a compiled ring has
 
 
 def _free_actions(hamiltonian: Hamiltonian, options: Options) -> list[Expr]:
@@ -25,7 +28,9 @@ def new_field(hamiltonian: Hamiltonian, options: Options, values: Mapping[Expr, 
     """Return an empty field. `values` are balls for symbols that stand for computed numbers."""
     if options.coefficients == "exact":
         symbols = symbols_of(hamiltonian.symbols)
-        return ExactField(len(hamiltonian.variables), symbols, _free_actions(hamiltonian, options))
+        either, negative = (symbols_of(x for x, s in hamiltonian.signs.items() if s == sign) for sign in (0, -1))
+        signed = [*_free_actions(hamiltonian, options), *either]
+        return ExactField(len(hamiltonian.variables), symbols, signed, negative=negative)
     field = BallField(max(SETUP_BITS, options.precision + 256))
     intervals = {symbol: interval.ball(field) for symbol, interval in hamiltonian.intervals.items()}
     return BallField(field.bits, intervals | dict(values or {}))
@@ -40,12 +45,21 @@ def new_ring(
 
         symbolic = any(map(field.is_symbolic, frequencies))
         return ExactRing(space, field, _free_actions(hamiltonian, options), by_mode_harmonic=symbolic)
-    if options.precision != 53:
+    encloses = options.coefficients == "ball"
+    if not 53 <= options.precision <= (53 if has_many_modes(space) else COMPILED_BITS):
         from lieseries.series.plain import PlainRing
 
-        return PlainRing(space, field, options.precision)
+        return PlainRing(space, field, options.precision, encloses)
+    if options.precision > 53:
+        from lieseries.series.words.ring import WordRing
+
+        return WordRing(space, field, encloses, 2 if options.precision <= 106 else 4)
+    if has_many_modes(space):
+        from lieseries.series.ranked.ring import RankedRing
+
+        return RankedRing(space, field, encloses)
     from lieseries.series.doubles.ring import DoubleRing
 
     held = hamiltonian.core.free_symbols
     angles = [j for j, angle in enumerate(symbols_of(hamiltonian.angles)) if angle in held]
-    return DoubleRing(space, field, options.coefficients == "ball", angles)
+    return DoubleRing(space, field, encloses, angles)

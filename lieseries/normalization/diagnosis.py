@@ -22,7 +22,9 @@ def action_hessian(chart: Chart) -> np.ndarray | None:
         return None
     point, actions = chart.expansion_point, symbols_of(chart.hamiltonian.actions)
     fixed = {symbol: value for symbol, value in point.items() if symbol not in actions}
-    unperturbed = substitute(remove_singularities(chart.hamiltonian.core, point, 2), fixed)
+    unperturbed = substitute(
+        remove_singularities(chart.hamiltonian.core, point, 2, chart.hamiltonian.positive_symbols), fixed
+    )
     at_center = Substitution(point | dict.fromkeys(chart.angles, point[next(iter(fixed))]))
     entries = [[at_center(unperturbed.diff(a).diff(b)) for b in actions] for a in actions]
     field = chart.field.balls()

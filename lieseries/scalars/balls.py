@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import decimal
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import TypeVar
 
@@ -52,7 +52,7 @@ def _to_double(ball: arb) -> tuple[float, float]:
     return middle, rounded_up(float(ball.rad()) + 2 * UNIT_ROUNDOFF * abs(middle) + RADIUS_FLOOR, 4)
 
 
-def double_rows(balls: list[acb]) -> np.ndarray:
+def double_rows(balls: Sequence[acb]) -> np.ndarray:
     return np.array([to_doubles(ball) for ball in balls], dtype=np.float64).reshape(len(balls), 4)
 
 

@@ -9,17 +9,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
-import symengine as se
 from flint import acb, arb
 
 from lieseries.scalars.balls import double_rows, precision
 from lieseries.scalars.field import Field, Scalar
 from lieseries.series.blocks import Exponents
 from lieseries.series.divisors import Divisors
-from lieseries.series.ring import Piece, Ring, Values
+from lieseries.series.numeric import NumericRing
+from lieseries.series.ring import Piece, Values
 from lieseries.series.space import Space
-from lieseries.symbolic.trees import Expr
 from lieseries.system.files import Json
+
+
+def _denoised(part: arb) -> arb:
+    return arb(0, abs(part).upper()) if part.contains(0) else part
 
 
 class PlainPiece(Piece):
@@ -32,6 +35,8 @@ class PlainPiece(Piece):
         with ring.working():
             for exponents, value in terms:
                 total[exponents] += value
+            if not ring.encloses:
+                total = {key: acb(_denoised(value.real), _denoised(value.imag)) for key, value in total.items()}
         self._terms = {exponents: value for exponents, value in total.items() if not value.is_zero()}
 
     def __bool__(self) -> bool:
@@ -45,7 +50,7 @@ class PlainPiece(Piece):
         return exponents, double_rows(list(self._terms.values()))
 
     def scaled(self, factor: Fraction | Scalar) -> PlainPiece:
-        scalar = self.ring.field.number(factor) if isinstance(factor, Fraction) else factor
+        scalar = self.ring.field.number(factor) if isinstance(factor, Fraction) else self.ring.settled([factor])[0]
         return PlainPiece(self.ring, ((exponents, value * scalar) for exponents, value in self._terms.items()))
 
     def _times(self, other: PlainPiece) -> Iterable[tuple[Exponents, acb]]:
@@ -87,33 +92,21 @@ class PlainPiece(Piece):
         )
 
 
-class PlainRing(Ring):
-    """arb balls at any precision."""
+class PlainRing(NumericRing):
+    """arb balls at any precision. As floats, they have their proved radius as the estimate of the error."""
 
-    name = "ball"
-    encloses = True
-
-    def __init__(self, space: Space, field: Field, bits: int) -> None:
-        super().__init__(space, field)
-        self.bits = bits
+    def __init__(self, space: Space, field: Field, bits: int, encloses: bool = True) -> None:
+        super().__init__(space, field, encloses, bits)
         self.bytes_per_term += (bits - 53) / 2
 
     def working(self) -> contextlib.AbstractContextManager[None]:
         return precision(self.bits)
 
     def piece(self, terms: Mapping[Exponents, acb]) -> PlainPiece:
-        return PlainPiece(self, terms.items())
+        return PlainPiece(self, zip(terms, self.settled(list(terms.values())), strict=True))
 
     def sum(self, pieces: Sequence[Piece]) -> PlainPiece:
         return PlainPiece(self, (term for piece in pieces for term in piece.terms().items()))
-
-    def present(self, scalar: acb) -> arb:
-        with self.working():
-            return +scalar.real
-
-    def expression(self, scalar: acb) -> Expr:
-        digits = self.bits * 3 // 10
-        return se.RealMPFR(scalar.real.mid().str(digits + 3, radius=False), self.bits)
 
     def encode(self, piece: Piece) -> Json:
         return {"exponents": piece.rectangles()[0], "balls": [self.field.encode(x) for x in piece.terms().values()]}

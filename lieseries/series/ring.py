@@ -2,7 +2,8 @@
 
 A ring makes pieces. A piece is an immutable real function, given by finitely many terms of a Space; a series holds one
 piece for each order. Every ring obeys the same laws: `bracket` is the Poisson bracket {f, g} = Σ f_q g_p − f_p g_q, and
-with ball coefficients every result holds the exact result for all functions inside the operands.
+with ball coefficients every result holds the exact result for all functions inside the operands. With floats
+the radius of a part is its estimated error, and a part that has cancelled into noise stays as 0 with that error.
 """
 
 from __future__ import annotations
@@ -55,13 +56,21 @@ class Weights:
 
 class Piece(abc.ABC):
     ring: Ring
+    is_cut = False  # whether its floats are Fourier series that end where they sink into rounding noise
 
     def __reduce__(self) -> tuple[object, ...]:
         return _decoded, (self.ring, self.ring.encode(self))
 
     @abc.abstractmethod
     def __bool__(self) -> bool:
-        """Whether there is any term."""
+        """Whether there is any term, even a float that is lost in noise."""
+
+    def has_terms(self) -> bool:
+        """Whether there is a term that is shown."""
+        if self.ring.encloses or not self:
+            return bool(self)
+        rows = self.rectangles()[1]
+        return bool((np.abs(rows[:, :2]) > rows[:, 2:]).any())
 
     @abc.abstractmethod
     def terms(self) -> dict[Exponents, Scalar]:
@@ -130,6 +139,16 @@ class Piece(abc.ABC):
         """Return Σ |coefficient| × sup |monomial| on the domain of that radius, in floating point."""
         return float(self.norms_by_size(radius, ()).sum())
 
+    def norm_and_error(self, radius: float) -> tuple[float, float]:
+        """Return the norm, and its estimated error where the coefficients are floats."""
+        if self.ring.encloses:
+            return self.norm(radius), 0.0
+        exponents, rows = self.rectangles()
+        sizes = modulus(np.abs(rows[:, 0]), np.abs(rows[:, 1]))
+        with np.errstate(over="ignore", invalid="ignore"):
+            suprema = monomial_suprema(self.ring.space, exponents, radius)
+            return float((sizes * suprema).sum(where=sizes > 0)), float((rows[:, 2] + rows[:, 3]) @ suprema)
+
     def norms_by_size(self, radius: float, angles: tuple[int, ...]) -> np.ndarray:
         """Return the norm of the terms of each Fourier size in these angles."""
         table = self.majorant(Weights(angles))
@@ -139,6 +158,18 @@ class Piece(abc.ABC):
                     axis=(0, 1), where=table > 0
                 )
             )
+
+
+def monomial_suprema(space: Space, exponents: np.ndarray, radius: float) -> np.ndarray:
+    """Return the supremum of each monomial on the domain of that radius, in floating point."""
+    angles, size = space.angle_count, space.size
+    degrees = exponents[:, angles:] @ np.ones(2 * size - angles, np.int16)
+    suprema = (np.float64(radius) ** np.arange(degrees.max(initial=0) + 1))[degrees]
+    if angles:
+        suprema *= unit_ball_suprema(exponents[:, size : size + angles].astype(np.int64))
+    for block, _, columns in space.placed[angles:]:
+        suprema *= block.suprema(exponents[:, columns].astype(np.int64))
+    return np.asarray(suprema)
 
 
 def modulus(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
@@ -152,6 +183,7 @@ class Ring(abc.ABC):
     name: str  # the value of `coefficients`
     encloses: bool  # whether the radii of `Piece.rectangles` are proved
     bits = 53
+    knows_errors = True  # but floats from a file of format 1 do not
     # For estimates of cost, all measured and then rounded up.
     bytes_per_term = 900.0  # at the peak, for each complex term, with the copies and buffers of a step
     seconds_per_product = 3e-6  # of two terms
@@ -190,6 +222,10 @@ class Ring(abc.ABC):
     @abc.abstractmethod
     def present(self, scalar: Scalar) -> Shown:
         """Return a real scalar as users get it: a float, an arb ball or a symengine expression."""
+
+    def printable(self, scalar: Scalar) -> Shown:
+        """Return the same for printing, where every float carries its error."""
+        return self.present(scalar)
 
     @abc.abstractmethod
     def encode(self, piece: Piece) -> Json:

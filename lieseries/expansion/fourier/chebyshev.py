@@ -49,8 +49,11 @@ def _as_composition(atom: Expr, angles: Sequence[Expr]) -> tuple[Expr, Expr] | N
 
 
 @kernel
-def _recurrence(weights: Array, neighbours: Array, lengths: Array, series: Array, total: Array) -> None:
-    """Sum series[j] T_j(u) into `total`. neighbours[h, i] is 2 × the place of k_h − l_i, plus 1 if it is mirrored."""
+def _recurrence(weights: Array, neighbours: Array, lengths: Array, series: Array, total: Array, sizes: Array) -> None:
+    """Sum series[j] T_j(u) into `total`. neighbours[h, i] is 2 × the place of k_h − l_i, plus 1 if it is mirrored.
+
+    `sizes` sums what went into each part, weighed by the number of steps that have rounded it.
+    """
     previous, current = np.zeros(len(neighbours) + 1, np.complex128), np.zeros(len(neighbours) + 1, np.complex128)
     current[0] = 1
     total[0] = series[0]
@@ -61,6 +64,10 @@ def _recurrence(weights: Array, neighbours: Array, lengths: Array, series: Array
             for i in range(len(weights)):
                 entry = current[np.uint64(neighbours[h, i] >> 1)]
                 value += weights[i] * complex(entry.real, entry.imag * (1 - 2 * (neighbours[h, i] & 1)))
+            if h < len(sizes):
+                rounded = abs(series[degree]) * (8 + 2 * degree)
+                sizes[h, 0] += rounded * (doubling * abs(value.real) + abs(previous[h].real))
+                sizes[h, 1] += rounded * (doubling * abs(value.imag) + abs(previous[h].imag))
             previous[h] = complex(doubling * value.real, doubling * value.imag) - previous[h]
         previous[0] = previous[0].real
         previous, current = current, previous
@@ -125,7 +132,9 @@ def chebyshev_piece(
     neighbours = _neighbours(len(columns), int(reaches.max()), shifts[turning])
     ball = half_ball(len(columns), radius)
     total = np.zeros(ball.counts[radius], np.complex128)
-    _recurrence(weights[turning], neighbours, ball.counts[reaches], series[:, 0].copy(), total)
+    summed = np.zeros((len(total), 2))
+    _recurrence(weights[turning], neighbours, ball.counts[reaches], series[:, 0].copy(), total, summed)
+    summed[0] = summed[0, 0] + 8 * abs(series[0, 0]), 0
 
     result = np.zeros((len(total), 4))
     result[:, 0], result[:, 1] = total.real, total.imag
@@ -140,7 +149,7 @@ def chebyshev_piece(
         result[:, 2] = from_degree[-(-sizes // degree)]
         result[1:, 3] = result[1:, 2] * rows[:, 1::2].any()  # An even u has real coefficients.
     else:
-        result[:, 2:] = 256 * UNIT_ROUNDOFF * np.abs(total)[:, None]
+        result[:, 2:] = UNIT_ROUNDOFF * summed
     harmonics = np.zeros((len(total), exponents.shape[1]), np.int16)
     harmonics[:, columns] = ball.columns[:, : len(total)].T
     return ring.from_rectangles(np.vstack([harmonics, -harmonics[1:]]), np.vstack([result, result[1:] * [1, -1, 1, 1]]))

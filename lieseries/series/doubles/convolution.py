@@ -55,6 +55,7 @@ class Convolved:
     values: Array
     sizes: Array  # for each row, Σ |weight| rms(left) rms(right)
     errors: Array  # for each row, a proved bound on the rounding error of every coefficient
+    factor_sizes: Array  # the rms of each factor
 
 
 @dataclass(frozen=True)
@@ -195,7 +196,7 @@ def convolve(
         del grid  # The next band may need a larger one.
         errors[band] = (24 * plan.relative_error + 3 * (entries[band] + 4) * UNIT_ROUNDOFF) * result_sizes[band]
     workspace.drop_if_large("grid")
-    return Convolved(starts, values, result_sizes, errors)
+    return Convolved(starts, values, result_sizes, errors, sizes)
 
 
 def _factors(banks: Sequence[Bank], columns: Array) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from lieseries.scalars.field import Field
 from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
 from lieseries.series.blocks import unit_ball_suprema
 from lieseries.series.divisors import Divisors
-from lieseries.series.doubles.convolution import Bank, Products, Workspace, convolve
+from lieseries.series.doubles.convolution import Bank, Convolved, Products, Workspace, convolve
 from lieseries.series.doubles.sparse import DoublePiece, SparsePiece, SparseRing
 from lieseries.series.harmonics import HalfBall, half_ball, orientation
 from lieseries.series.resonance import Module
@@ -125,9 +125,15 @@ class RowRing(SparseRing):
 
 class DensePiece(DoublePiece):
     ring: RowRing
+    is_cut = True
+    peak = 1.0  # how far single values may exceed `estimates`, since small divisors have lifted them
 
-    def __init__(self, ring: RowRing, keys: Array, starts: Array, values: Array, errors: Array) -> None:
-        """`errors` has a proved radius for each value in a ring that encloses, and else a noise level for each row."""
+    def __init__(
+        self, ring: RowRing, keys: Array, starts: Array, values: Array, errors: Array, estimates: Array | None = None
+    ) -> None:
+        """`errors` has a proved radius for each value in a ring that encloses. Floats have for each row a noise level
+        there, at which sums cut it, and in `estimates` the error of its values, which counts the operands' too."""
+        self.estimates = np.zeros(len(keys)) if estimates is None else estimates
         self.ring = ring
         self.keys, self.starts, self.values, self.errors = keys, starts, values, errors
 
@@ -176,6 +182,8 @@ class DensePiece(DoublePiece):
         result.values[starts[row] + places[term]] = values[term, sine]
         if ring.encloses:
             result.errors[starts[row] + places[term]] = errors[term, sine]
+        else:
+            np.maximum.at(result.estimates, row, errors[term, sine])
         return result
 
     def as_sparse(self) -> SparsePiece:
@@ -188,7 +196,7 @@ class DensePiece(DoublePiece):
         exponents = np.hstack([self._harmonics()[place], self.powers.astype(np.int16)[row]])
         rows, term = np.zeros((len(row), 4)), np.arange(len(row))
         rows[term, sine] = self.values[positions] * (0.5 - sine)
-        rows[term, 2 + sine] = 0.5 * self.errors[positions if self.ring.encloses else row]
+        rows[term, 2 + sine] = 0.5 * (self.errors[positions] if self.ring.encloses else self.peak * self.estimates[row])
         mirrored = exponents.copy()
         mirrored[:, : self.ring.space.size] *= -1
         return self.ring.from_rectangles(np.vstack([exponents, mirrored]), np.vstack([rows, rows * [1, -1, 1, 1]]))
@@ -196,13 +204,14 @@ class DensePiece(DoublePiece):
     def plus(self, other: DensePiece | None = None) -> DensePiece:
         """Return the sum, with its rows in order and without its noise."""
         keys, enclose = np.union1d(self.keys, self.keys if other is None else other.keys), self.ring.encloses
-        operands, noise = [], np.zeros(len(keys))
+        operands, (noise, estimates) = [], np.zeros((2, len(keys)))
         for piece in (self, other):
             starts, lengths = np.zeros((2, len(keys)), np.int64)
             if piece is not None:
                 places = np.searchsorted(keys, piece.keys)
                 starts[places], lengths[places] = piece.starts[:-1], piece.lengths
                 noise[places] += 0 if enclose else piece.errors
+                estimates[places] = np.hypot(estimates[places], piece.estimates)
             operands.append(
                 (self.values, self.errors, starts, lengths)
                 if piece is None
@@ -215,7 +224,7 @@ class DensePiece(DoublePiece):
             lambda *share: _add_rows(*operands, (values, errors, starts, lengths), enclose, *share),
             len(values) > _PARALLEL_VALUES,
         )
-        return DensePiece(self.ring, keys, starts, values, errors)
+        return DensePiece(self.ring, keys, starts, values, errors, np.maximum(estimates, noise))
 
     def scaled(self, factor: Fraction | acb) -> DensePiece:
         middle, _, radius, _ = self.rectangle_of(factor)[0]
@@ -224,7 +233,7 @@ class DensePiece(DoublePiece):
             if self.ring.encloses
             else self.errors * abs(middle)
         )
-        return DensePiece(self.ring, self.keys, self.starts, self.values * middle, errors)
+        return DensePiece(self.ring, self.keys, self.starts, self.values * middle, errors, self.estimates * abs(middle))
 
     def solve(self, divisors: Divisors) -> tuple[DensePiece, SparsePiece]:
         harmonics = self._harmonics()
@@ -238,6 +247,9 @@ class DensePiece(DoublePiece):
         generator = DensePiece(
             self.ring, self.keys ^ 1, self.starts, np.empty_like(self.values), np.zeros_like(self.errors)
         )
+        # The noise is even along a row, so the mean square of the inverses says how it grows.
+        growth = np.sqrt(np.cumsum(inverses[:, 1] ** 2) / np.maximum(np.cumsum(inverses[:, 1] != 0), 1))
+        generator.estimates = self.estimates * growth[self.lengths - 1]
         for key, start, stop in zip(self.keys, self.starts, self.starts[1:], strict=False):
             # 1/ν = −i/(k·ω) turns cos into sin/(k·ω), and sin into −cos/(k·ω).
             factors, row = inverses[: stop - start, 1] * (2 * (key & 1) - 1), slice(start, stop)
@@ -245,9 +257,9 @@ class DensePiece(DoublePiece):
             if self.ring.encloses:
                 radii = _product_radii(self.values[row], self.errors[row], factors, inverses[: stop - start, 3])
                 generator.errors[row] = np.where(resonant[: stop - start], 0.0, radii)
-        return generator.plus() if (np.diff(generator.keys) < 0).any() else generator, self._sparse_at(
-            self._positions(resonant)
-        )
+        generator = generator.plus() if (np.diff(generator.keys) < 0).any() else generator
+        generator.peak = (np.abs(inverses[:, 1]) / (growth + 1e-300)).max(initial=1.0)
+        return generator, self._sparse_at(self._positions(resonant))
 
     def _positions(self, marks: Array) -> Array:
         """Return where the marked harmonics stand in all the rows."""
@@ -261,7 +273,7 @@ class DensePiece(DoublePiece):
 
     def non_resonant(self, module: Module) -> DensePiece:
         resonant = self._positions(module.contains(self._harmonics()))
-        rest = DensePiece(self.ring, self.keys, self.starts, self.values.copy(), self.errors.copy())
+        rest = DensePiece(self.ring, self.keys, self.starts, self.values.copy(), self.errors.copy(), self.estimates)
         rest.values[resonant] = 0
         if self.ring.encloses:
             rest.errors[resonant] = 0
@@ -288,6 +300,17 @@ class DensePiece(DoublePiece):
         np.add.at(table[:, 0], powers.sum(axis=1), masses * unit_ball_suprema(powers)[:, None] + floor)
         return np.asarray(rounded_up(table, len(sizes) + len(groups) + 200))
 
+    def has_terms(self) -> bool:
+        return bool(self)
+
+    def norm_and_error(self, radius: float) -> tuple[float, float]:
+        powers = self.powers
+        with np.errstate(over="ignore", invalid="ignore"):
+            suprema = unit_ball_suprema(powers) * np.float64(radius) ** powers.sum(axis=1)
+            # What was cut adds up along a row, and the rest averages out.
+            cut = 0.0 if self.ring.encloses else self.errors * self.lengths
+            return self.norm(radius), float((cut + self.estimates * np.sqrt(self.lengths)) @ suprema)
+
     def _bank(self, values: Array, absolute: bool) -> Bank:
         return Bank(values, self.starts, self.keys & 1, absolute)
 
@@ -297,7 +320,9 @@ class DensePiece(DoublePiece):
         banks = [self._bank(self.values, False), other._bank(other.values, False)]
         middle = convolve(dimension, banks, products, keys & 1, ring.workspace)
         if not ring.encloses:
-            return DensePiece(ring, keys, middle.starts, middle.values, _TRANSFORM_NOISE * middle.sizes)._trimmed()
+            noise = _TRANSFORM_NOISE * middle.sizes
+            carried = _carried_errors(np.concatenate([self.estimates, other.estimates]), middle, products)
+            return DensePiece(ring, keys, middle.starts, middle.values, noise, np.hypot(noise, carried))._trimmed()
         # The radius is the same bracket in absolute values, of (|f| + rad f) with rad g and of rad f with |g|.
         offset = (dimension + 1) * (len(self.keys) + len(other.keys))
         banks = [
@@ -325,8 +350,25 @@ class DensePiece(DoublePiece):
         kept = self.lengths > 0
         errors = self.errors if self.ring.encloses else self.errors[kept]
         return DensePiece(
-            self.ring, self.keys[kept], np.append(self.starts[:-1][kept], self.starts[-1]), self.values, errors
+            self.ring,
+            self.keys[kept],
+            np.append(self.starts[:-1][kept], self.starts[-1]),
+            self.values,
+            errors,
+            self.estimates[kept],
         )
+
+
+def _carried_errors(estimates: Array, result: Convolved, products: Products) -> Array:
+    """Return what the errors of the operands' rows do to each row of the result."""
+    by_row = result.factor_sizes.reshape(len(estimates), -1 if len(estimates) else 1)
+    # A derivative multiplies a row's error as it does the row, but by 1 at least.
+    gains = np.divide(by_row, by_row[:, :1], out=np.ones_like(by_row), where=by_row[:, :1] > 0)
+    errors, sizes = (estimates[:, None] * np.maximum(gains, 1)).ravel(), result.factor_sizes
+    left, right, target = products.left, products.right, products.target
+    parts = np.abs(products.weight) * (errors[left] * sizes[right] + sizes[left] * errors[right])
+    totals = np.bincount(target, parts, len(result.sizes)) + 1e-300  # as units, so that no square overflows
+    return np.asarray(totals * np.sqrt(np.bincount(target, (parts / totals[target]) ** 2, len(totals))))
 
 
 def _bracket_products(f: DensePiece, g: DensePiece) -> tuple[Array, Products]:

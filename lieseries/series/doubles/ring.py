@@ -70,7 +70,8 @@ class DoubleRing(RowRing):
     def encode(self, piece: Piece) -> Json:
         if isinstance(piece, DensePiece):
             radii = half_ball(len(self.angles), 0).radii(piece.lengths)
-            return {"keys": piece.keys, "radii": radii, "values": piece.values, "errors": piece.errors}
+            rows = {"keys": piece.keys, "radii": radii, "values": piece.values, "errors": piece.errors}
+            return rows if self.encloses else rows | {"estimates": piece.peak * piece.estimates}
         return super().encode(piece)
 
     def decode(self, data: Json) -> DoublePiece:
@@ -84,5 +85,6 @@ class DoubleRing(RowRing):
         starts = np.cumsum([0, *(half_count(len(self.angles), int(radius)) for radius in radii)])
         values = checked_array(data["values"], (starts[-1],))
         errors = checked_array(data["errors"], (starts[-1] if self.encloses else len(keys),))
+        estimates = checked_array(data.get("estimates", np.zeros(len(keys)) if self.encloses else errors), keys.shape)
         half_ball(len(self.angles), int(radii.max(initial=0)))
-        return DensePiece(self, keys, starts, values, errors)
+        return DensePiece(self, keys, starts, values, errors, estimates)

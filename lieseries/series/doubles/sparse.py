@@ -10,12 +10,11 @@ import numpy as np
 from flint import acb, arb
 
 from lieseries.scalars.balls import BallField, double_rows
-from lieseries.scalars.field import Field
 from lieseries.series.blocks import Exponents
 from lieseries.series.divisors import Divisors
 from lieseries.series.doubles import sparse_kernels
-from lieseries.series.ring import Marks, Piece, Ring, Values
-from lieseries.series.space import Space
+from lieseries.series.numeric import NumericRing
+from lieseries.series.ring import Marks, Piece, Values
 from lieseries.system.files import Json
 
 
@@ -77,7 +76,7 @@ class DoublePiece(Piece):
         return (
             _fraction_rectangle(factor.numerator, factor.denominator)
             if isinstance(factor, Fraction)
-            else double_rows([factor])
+            else double_rows(self.ring.settled([factor]))
         )
 
 
@@ -117,19 +116,14 @@ class SparsePiece(DoublePiece):
         return self.times_rectangles(inverses), self.select(lambda _: resonant)
 
 
-class SparseRing(Ring):
+class SparseRing(NumericRing):
     """Floats, or with `encloses` balls, as lists of terms."""
 
     bytes_per_term, seconds_per_product = 200.0, 3e-9
 
-    def __init__(self, space: Space, field: Field, encloses: bool) -> None:
-        super().__init__(space, field)
-        self.encloses = encloses
-        self.name = "ball" if encloses else "float"
-
     def piece(self, terms: Mapping[Exponents, acb]) -> SparsePiece:
         exponents = np.array(list(terms), dtype=np.int16).reshape(len(terms), 2 * self.space.size)
-        return self.from_rectangles(exponents, double_rows(list(terms.values())))
+        return self.from_rectangles(exponents, double_rows(self.settled(list(terms.values()))))
 
     def from_rectangles(self, exponents: np.ndarray, rows: np.ndarray) -> SparsePiece:
         exponents = np.ascontiguousarray(exponents, dtype=np.int16)
@@ -143,9 +137,6 @@ class SparseRing(Ring):
 
     def bracket(self, f: DoublePiece, g: DoublePiece) -> DoublePiece:
         return f.as_sparse().multiply(g.as_sparse(), 1)
-
-    def present(self, scalar: acb) -> arb | float:
-        return scalar.real if self.encloses else float(scalar.real.mid())
 
     def encode(self, piece: Piece) -> Json:
         return dict(zip(("exponents", "rows"), piece.rectangles(), strict=True))
