@@ -82,6 +82,8 @@ def _fine_basis(matrix: acb_mat, bits: int) -> tuple[acb_mat, list[list[int]]] |
         if size < _NEGLIGIBLE and (last < arb(2) ** (-bits // 2) or not size < last / 2):
             return basis, clusters
         basis, clusters, last = (basis + basis * acb_mat(step.tolist())).mid(), finer, size
+        if size < arb(2) ** (-bits // 2) and len(clusters) == len(step):  # The error has just been squared.
+            return basis, clusters
     return None
 
 

@@ -28,8 +28,9 @@ def components(linked: np.ndarray) -> list[list[int]]:
     """Return the connected sets of a graph, each in rising order. An edge needs only one of its two entries."""
     linked, labels = linked | linked.T, np.arange(len(linked))
     for j, row in enumerate(linked):
-        meeting = np.isin(labels, [labels[j], *labels[row]])
-        labels[meeting] = labels[meeting].min()
+        meeting = np.zeros(len(labels), bool)
+        meeting[labels[row]] = meeting[labels[j]] = True
+        labels[meeting[labels]] = meeting.argmax()
     return [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
 
 

@@ -45,7 +45,9 @@ class Harmonics:
         table = multiples @ rates.parts
         table[:, 2::3] = np.abs(multiples) @ rates.parts[:, 2::3]
         rows: Array = kernels.inverses(factors, table, 2 * SMALL_DIVISOR * rates.largest)
-        if (small := ~rows.any(axis=1)).any():  # These need more digits, and perhaps a warning or an error.
+        if (
+            small := (rows[:, 0] == 0) & (rows[:, 1] == 0)
+        ).any():  # These need more digits, and perhaps a warning or an error.
             rows[small] = rates.divisors.inverses(self.of(factors[small]))
         return rows
 

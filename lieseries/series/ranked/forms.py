@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +27,14 @@ class Form(NamedTuple):
     ranks: Array  # rising
     rows: Array  # (re, im, re radius, im radius)
 
-    def where(self, marks: Array | slice) -> Form:
-        return Form(self.degree, self.ranks[marks], self.rows[marks])
+    def where(self, marks: Array) -> Form:
+        return Form(self.degree, self.ranks[marks], self.rows.compress(marks, axis=0))
+
+    def part(self, start: int, end: int) -> Form:
+        return Form(self.degree, self.ranks[start:end], self.rows[start:end])
 
     def chunks(self) -> Iterator[Form]:
-        return (self.where(slice(start, start + _CHUNK)) for start in range(0, len(self.ranks), _CHUNK))
+        return (self.part(start, start + _CHUNK) for start in range(0, len(self.ranks), _CHUNK))
 
 
 class Columns(NamedTuple):
@@ -49,6 +52,8 @@ class Columns(NamedTuple):
 
     @classmethod
     def side_by_side(cls, parts: Sequence[Columns]) -> Columns:
+        if len(parts) == 1:
+            return parts[0]
         starts = [0, *itertools.accumulate(part.width for part in parts)]
         arrays = [(x.ranks, x.rows, x.columns + start) for x, start in zip(parts, starts, strict=False)]
         return cls(parts[0].degree, starts[-1], *map(np.concatenate, zip(*arrays, strict=True)))
@@ -95,7 +100,7 @@ class Polynomials:
         count = kernels.tidy(ranks, rows, rounded_up(1.0, operations + 8), RADIUS_FLOOR * self.encloses)
         if count < 0:
             raise LimitError("a coefficient overflows: rescale the variables, lower the order, or raise `precision`.")
-        form = Form(degree, ranks, rows).where(slice(count))
+        form = Form(degree, ranks, rows).part(0, count)
         return form if count > 0.9 * len(ranks) else Form(degree, form.ranks.copy(), form.rows.copy())
 
     def _collected(self, degree: int, ranks: Array, rows: Array, operations: int = 0) -> Form:
@@ -116,11 +121,16 @@ class Polynomials:
 
     def gradient(self, form: Form, columns: Array, weights: Array) -> Columns:
         """Return weights[x] ∂f/∂x in column columns[x], for each variable x. The weights are Gaussian integers."""
-        terms, variables, exponents, ranks = kernels.lowered(self.factors(form), self._table).T
-        factors = np.zeros((len(terms), 4))
-        factors[:, 0], factors[:, 1] = weights.real[variables] * exponents, weights.imag[variables] * exponents
-        places, rows = self.times(Form(0, np.arange(len(terms)), form.rows[terms]), factors)[1:]
-        return Columns(form.degree - 1, self.variables, ranks[places], rows, columns[variables[places]])
+        parts = np.column_stack([weights.real, weights.imag])
+        ranks, rows, places = kernels.derivatives(self.factors(form), form.rows, self._table, parts, self._rounding(1))
+        return Columns(form.degree - 1, self.variables, ranks, rows, columns[places])
+
+    def held(self, forms: Iterable[Form]) -> Array:
+        """Return which variables occur."""
+        marks = np.zeros(self.variables, bool)
+        for form in forms:
+            marks[self.factors(form).ravel()] = True
+        return marks
 
     def dot(self, pairs: Sequence[tuple[Columns, Columns]]) -> Form:
         """Return Σ f_k g_k over the columns of all pairs, which have the same two degrees."""
@@ -136,21 +146,24 @@ class Polynomials:
         ranks = matrix.ranks[order]
         starts = np.flatnonzero(np.diff(ranks, prepend=-1, append=-1))
         factors = self.factors(matrix._replace(ranks=ranks[starts[:-1]]))
-        return factors, starts, matrix.columns[order], matrix.rows[order]
+        return factors, starts, matrix.columns[order], matrix.rows.take(order, axis=0)
 
     def _by_column(self, matrix: kernels.Matrix, width: int) -> kernels.Matrix:
         factors, starts, columns, rows = matrix
         order = np.argsort(columns, kind="stable")
         monomials = np.repeat(np.arange(len(factors)), np.diff(starts))
-        return factors, np.searchsorted(columns[order], np.arange(width + 1)), monomials[order], rows[order]
+        return (
+            factors,
+            np.searchsorted(columns[order], np.arange(width + 1)),
+            monomials[order],
+            rows.take(order, axis=0),
+        )
 
     def _by_part(self, matrix: kernels.Matrix) -> kernels.Matrix:
         factors, starts, columns, rows = matrix
-        entries, parts = np.nonzero((rows[:, :2] != 0) | (rows[:, 2:] != 0))
-        starts, x = np.searchsorted(entries, starts), rows[entries, parts]
-        errors = rows[entries, parts + 2] + self._rounding(int(np.diff(starts).max()) + 1) * np.abs(x)
-        weights = np.column_stack([x * (1 - 2 * parts), x, errors, np.abs(x)])
-        return factors, starts, 2 * columns[entries] + parts, weights
+        gamma = self._rounding(2 * int(np.diff(starts).max()))
+        starts, parts, weights = kernels.real_entries(starts, columns, rows, gamma)
+        return factors, starts, parts, weights
 
     def _dot(self, f: Columns, g: Columns) -> Form:
         """Return f gᵀ, with the entry of two monomials added to their product's coefficient."""
@@ -159,7 +172,7 @@ class Polynomials:
         if not meetings[f.columns].any():
             return Form(degree, nothing, np.empty((0, 4)))
         outer, inner = self._by_monomial(f), self._by_monomial(g)
-        size, inner_size, operations = len(outer[0]), len(inner[0]), 2 * len(f.ranks) + 2 * f.width
+        size, inner_size, operations = len(outer[0]), len(inner[0]), 2 * len(f.ranks) + 2 * f.width + 8
         before = np.concatenate([[0], np.cumsum(meetings[outer[2]])])[outer[1]]  # products before each monomial
         tiled = -(-size // kernels.LANES) * kernels.LANES
         if (size * inner_size + tiled * len(g.ranks) / _COLUMNS_PER_RANKING) < 2 * before[-1]:

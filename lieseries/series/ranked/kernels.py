@@ -39,21 +39,33 @@ def unrank(ranks: Array, table: Array, degree: int) -> Array:
 
 
 @kernel
-def lowered(factors: Array, table: Array) -> Array:
-    """Return rows (term, variable, its exponent, rank of the monomial over it), for each variable of each term."""
+def derivatives(factors: Array, rows: Array, table: Array, weights: Array, gamma: float) -> tuple[Array, Array, Array]:
+    """Return the ranks, rows and x of the terms of weights[x] ∂f/∂x. A weight is (re, im), of which one is zero."""
     degree, count = factors.shape[1], 0
-    found = np.empty((factors.size, 4), np.int64)
+    ranks, found, variables = (
+        np.empty(factors.size, np.int64),
+        np.empty((factors.size, 4)),
+        np.empty(factors.size, np.uint8),
+    )
     for term in range(len(factors)):
+        first = 0  # the place of the first factor that equals this one
         for i in range(degree):
-            if i and factors[term, i] == factors[term, i - 1]:
-                found[count - 1, 2] += 1
+            x = factors[term, i]
+            if i + 1 < degree and factors[term, i + 1] == x:
                 continue
-            rank = 0
+            weight, turned = (weights[x, 0] + weights[x, 1]) * (i + 1 - first), 1 if weights[x, 1] != 0 else 0
+            first = i + 1
+            if weight == 0:
+                continue
+            ranks[count], variables[count] = 0, x
             for j in range(degree - 1):
-                rank += table[j, factors[term, j + (j >= i)]]
-            found[count, 0], found[count, 1], found[count, 2], found[count, 3] = term, factors[term, i], 1, rank
+                ranks[count] += table[j, factors[term, j + (j >= i)]]
+            for part in range(2):
+                middle = rows[term, part] * weight * (1 - 2 * turned * part)
+                radius = rows[term, part + 2] * abs(weight) + gamma * abs(middle)
+                found[count, part ^ turned], found[count, 2 + (part ^ turned)] = middle, radius
             count += 1
-    return found[:count]
+    return ranks[:count], found[:count], variables[:count]
 
 
 @inlined
@@ -166,6 +178,30 @@ def _fill_steps(steps: Array, bases: Array, lane: int, factors: Array, a: int, t
             steps[j, x, lane] = table[j + below, x] + moved
 
 
+@kernel
+def real_entries(starts: Array, columns: Array, rows: Array, gamma: float) -> tuple[Array, Array, Array]:
+    """Return a matrix with an entry for each real or imaginary part x that is not zero.
+
+    Its index is 2 × column + part, and its weights are x with its sign in a real part, x, its error, and |x|.
+    """
+    own, parts, weights = (
+        np.zeros(len(starts), np.int64),
+        np.empty(2 * len(rows), np.int64),
+        np.empty((2 * len(rows), 4)),
+    )
+    count = 0
+    for group in range(len(starts) - 1):
+        for entry in range(starts[group], starts[group + 1]):
+            for part in range(2):
+                x, radius = rows[entry, part], rows[entry, part + 2]
+                parts[count] = 2 * columns[entry] + part
+                weights[count, 0], weights[count, 1] = -x if part else x, x
+                weights[count, 2], weights[count, 3] = radius + gamma * abs(x), abs(x)
+                count += x != 0 or radius != 0
+        own[group + 1] = count
+    return own, parts[:count], weights[:count]
+
+
 @inlined
 def _dot(tile: Array, live: Array, parts: Array, weights: Array, first: int, last: int, part: int) -> tuple[Simd, Simd]:
     """Return the real or the imaginary part of a row times a tile, and its radius."""
@@ -186,8 +222,7 @@ def dense_products(
 ) -> int:
     """As `sparse_products`, but each pair of monomials is summed over the `width` columns before it is ranked.
 
-    `inner` is grouped by monomial, with an entry for each real or imaginary part x: 2 × column + part, and the
-    weights (x with its sign in a real part, x, its radius and rounding, |x|).
+    `inner` is grouped by monomial, as `real_entries` returns it.
     """
     factors, starts, columns, rows = outer
     inner_factors, inner_starts, parts, weights = inner

@@ -98,13 +98,10 @@ class RankedPiece(Piece):
         ring, layout = self.ring, self.ring.space.layout
         angles, factors = layout.angles, layout.factors * np.where(layout.imaginary, 1j, 1)
         variables = np.arange(ring.polynomials.variables)
-        partners, weights = (
-            np.roll(variables, len(variables) // 2),
-            np.concatenate([-factors[angles:], factors[angles:]]),
-        )
-        pairs = itertools.product(
-            self._gradients(variables, np.ones(len(variables))), other._gradients(partners, weights)
-        )
+        partners = np.roll(variables, len(variables) // 2)
+        meeting = ring.polynomials.held(self.forms.values()) & ring.polynomials.held(other.forms.values())[partners]
+        weights = np.concatenate([-factors[angles:], factors[angles:]]) * meeting[partners]
+        pairs = itertools.product(self._gradients(variables, 1.0 * meeting), other._gradients(partners, weights))
         products = [(_added(a, b), f, g) for (a, f), (b, g) in pairs]
         for (a, f), (b, g), j in itertools.product(self.forms.items(), other.forms.items(), range(angles)):
             if weight := factors[j] * (a[j] * b[angles + j] - a[angles + j] * b[j]):
@@ -125,9 +122,8 @@ class RankedPiece(Piece):
         for key, chunk, factors in self._chunks():
             harmonics = ring.harmonics(key)
             resonant = harmonics.resonant(factors, divisors.module)
-            inverses = np.zeros_like(chunk.rows)
-            inverses[~resonant] = harmonics.inverses(factors[~resonant], rates)
-            generator.append((key, ring.polynomials.times(chunk, inverses)))
+            inverses = harmonics.inverses(factors.compress(~resonant, axis=0), rates)
+            generator.append((key, ring.polynomials.times(chunk.where(~resonant), inverses)))
             kept.append((key, chunk.where(resonant)))
         return RankedPiece(ring, generator), RankedPiece(ring, kept)
 
