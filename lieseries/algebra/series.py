@@ -147,11 +147,12 @@ class Series(Truncated):
     def __eq__(self, other: object) -> bool:
         """Whether no coefficient of the difference can be told from zero, through the order that both are known to."""
         try:
-            return self.is_close(other, 0)
+            theirs = operand(self, other)
         except InputError:
             if isinstance(other, str):
                 raise
             return NotImplemented
+        return self.is_close(theirs, 0)
 
     def __hash__(self) -> int:
         return hash(self.ring.space.size)  # Equal series share no more than this.
@@ -310,9 +311,10 @@ class Series(Truncated):
     def lambdify(self, parameters: Mapping[str, float] | None = None) -> SeriesFunction:
         """Return the series as a function on numpy arrays. `parameters` gives numbers to the symbols that it holds."""
         offsets = self.chart.offsets if isinstance(self.chart, FreeChart) else {}
-        needed = self._symbols_held.union(*(offset.free_symbols for offset in offsets.values()))
-        absent = {symbol.name: 1.0 for symbol in self.ring.symbols if symbol not in needed}
-        values = absent | {str(name): value for name, value in (parameters or {}).items()}
+        values = {str(name): value for name, value in (parameters or {}).items()}
+        if missing := [symbol for symbol in self.ring.symbols if symbol.name not in values]:
+            needed = self._symbols_held.union(*(offset.free_symbols for offset in offsets.values()))
+            values |= {symbol.name: 1.0 for symbol in missing if symbol not in needed}
         return _AroundCenter(self, values) if offsets else SeriesFunction(self.total, values)
 
     def latex(
