@@ -240,3 +240,20 @@ def test_floats_go_out_with_all_their_digits():
 def test_damaged_descriptions_never_reach_sympy(entry):
     with pytest.raises(ls.InputError, match="damaged"):
         cartesian("a", symbols="a", sympy_symbols={"a": entry}).to_sympy(se.Symbol("a"))
+
+
+def test_a_negative_symbol_makes_a_centre(tmp_path):
+    b, action = sympy.Symbol("b", negative=True), sympy.Symbol("I")
+    nf = ls.normalize(cartesian(p**2 / 2 - b * q**2 / 2 + q**4, symbols=[b]), degree=4)
+    nf.save(tmp_path / "nf")
+    for same in (nf, ls.load(tmp_path / "nf"), pickle.loads(pickle.dumps(nf))):
+        assert (same.pairs, same.assumptions) == (["center"], [])
+        assert same.sympy().subs(b, -4) == 2 * action + 3 * action**2 / 8
+        assert same.lambdify({"b": -4})([0, 1]) == pytest.approx(1 + 3 / 32)
+        assert same.to_original(same.to_normal([0.01, 0.02], {"b": -4}), {"b": -4}) == pytest.approx([0.01, 0.02])
+
+
+def test_an_open_sign_is_assumed_only_where_it_matters():
+    b = sympy.Symbol("b", real=True)
+    assert ls.normalize(cartesian(H0 + b * q**4, symbols=[b]), degree=4).assumptions == []
+    assert ls.normalize(cartesian((p**2 + b * q**2) / 2, symbols=[b]), degree=4).assumptions == [se.Symbol("b")]
