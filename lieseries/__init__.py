@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from lieseries.bounds.verify import verify
     from lieseries.dynamics.diffusion import Diffusion, diffusion
     from lieseries.dynamics.fli import FLIMap, fli_map
+    from lieseries.dynamics.maps.iteration import iterate
+    from lieseries.dynamics.maps.portraits import Portrait, portrait
+    from lieseries.dynamics.maps.resonances import DrivingTerm, Islands, driving_terms, islands
     from lieseries.dynamics.orbits import Orbits, integrate
     from lieseries.dynamics.resonances import Resonances, resonances
     from lieseries.dynamics.sections import Section, section
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
     from lieseries.normalization.result import NormalForm
     from lieseries.problem.files import Problem, example, read_problem
     from lieseries.problem.hamiltonian import Hamiltonian
+    from lieseries.problem.maps import Map
     from lieseries.studies.loading import load
     from lieseries.studies.sweep import Sweep, sweep
     from lieseries.system.errors import InputError, LieSeriesError, LieSeriesWarning, LimitError, ProofError
@@ -33,10 +37,14 @@ _HOMES = {
     "bounds.verify": ("verify",),
     "dynamics.diffusion": ("Diffusion", "diffusion"),
     "dynamics.fli": ("FLIMap", "fli_map"),
+    "dynamics.maps.iteration": ("iterate",),
+    "dynamics.maps.portraits": ("Portrait", "portrait"),
+    "dynamics.maps.resonances": ("DrivingTerm", "Islands", "driving_terms", "islands"),
     "dynamics.orbits": ("Orbits", "integrate"),
     "dynamics.resonances": ("Resonances", "resonances"),
     "dynamics.sections": ("Section", "section"),
     "problem.hamiltonian": ("Hamiltonian",),
+    "problem.maps": ("Map",),
     "problem.files": ("Problem", "example", "read_problem"),
     "export.plots": ("plot",),
     "normalization.normalizer": ("normalize",),
@@ -48,10 +56,11 @@ _HOMES = {
 }
 
 __all__ = [
-    "Bound", "Diffusion", "FLIMap", "Hamiltonian", "InputError", "LieSeriesError", "LieSeriesWarning", "LimitError",
-    "NormalForm", "Orbits", "Problem", "ProofError", "Resonances", "Section", "Series", "Stability", "Sweep",
-    "Verification", "bracket", "diffusion", "example", "fli_map", "integrate", "lie_operator", "lie_transform", "load",
-    "normalize", "plot", "read_problem", "resonances", "section", "sweep", "verify",
+    "Bound", "Diffusion", "DrivingTerm", "FLIMap", "Hamiltonian", "InputError", "Islands", "LieSeriesError",
+    "LieSeriesWarning", "LimitError", "Map", "NormalForm", "Orbits", "Portrait", "Problem", "ProofError", "Resonances",
+    "Section", "Series", "Stability", "Sweep", "Verification", "bracket", "diffusion", "driving_terms", "example",
+    "fli_map", "integrate", "islands", "iterate", "lie_operator", "lie_transform", "load", "normalize", "plot",
+    "portrait", "read_problem", "resonances", "section", "sweep", "verify",
 ]  # fmt: skip
 
 

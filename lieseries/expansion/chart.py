@@ -5,7 +5,9 @@ from __future__ import annotations
 import functools
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from typing import ClassVar
 
 import numpy as np
 import symengine as se
@@ -46,18 +48,57 @@ class Chart:
     strip_width: float
     grading: Grading
 
+    shape: ClassVar[str] = ""  # names a subclass in saved files
+    scalar_lists: ClassVar[tuple[str, ...]] = ("frequencies",)
+    unprovable: ClassVar[str] = ""  # what `verify` cannot do for this shape, if anything
+
     def __getstate__(self) -> dict[str, Json]:
         """Balls do not pickle, so scalars go encoded. The ring goes along, since pieces belong to it."""
-        encode = self.field.encode
-        return {name: getattr(self, name) for name in (*self.__dataclass_fields__, "ring")} | {
-            "matrix": [list(map(encode, row)) for row in self.matrix],
-            "frequencies": list(map(encode, self.frequencies)),
-        }
+        state = {name: getattr(self, name) for name in (*(field.name for field in fields(self)), "ring")}
+        state |= {name: list(map(self.field.encode, state[name])) for name in self.scalar_lists}
+        return state | {"matrix": [list(map(self.field.encode, row)) for row in self.matrix]}
 
     def __setstate__(self, state: dict[str, Json]) -> None:
-        vars(self).update(state)
-        self.matrix = [list(map(self.field.decode, row)) for row in state["matrix"]]
-        self.frequencies = list(map(self.field.decode, state["frequencies"]))
+        decode = state["field"].decode
+        vars(self).update(state | {name: list(map(decode, state[name])) for name in self.scalar_lists})
+        self.matrix = [list(map(decode, row)) for row in state["matrix"]]
+
+    def encode_shape(self) -> dict[str, Json]:
+        """Return the fields that a subclass adds to a saved file."""
+        return {}
+
+    @classmethod
+    def decode_shape(cls, fields: dict[str, Json], data: dict[str, Json]) -> dict[str, Json]:
+        """Return the arguments of this class, from those of Chart and from what `encode_shape` wrote."""
+        return fields
+
+    @property
+    def angle_multiples(self) -> tuple[int, ...]:
+        """Each old angle is this multiple of the new one."""
+        return (1,) * len(self.hamiltonian.angles)
+
+    @property
+    def moving_frame(self) -> list[Piece]:
+        """The old actions, coordinates and momenta in the new variables, if that change depends on the angles."""
+        return []
+
+    @property
+    def rotation(self) -> tuple[Fraction, ...]:
+        """The turns of each action's angle that a map makes besides the flow of its interpolating Hamiltonian."""
+        return (Fraction(0),) * self.space.size
+
+    def slow_frequencies(self) -> list[Scalar]:
+        """Return the frequencies less those of the rotation."""
+        return list(self.frequencies)
+
+    def remark(self) -> str:
+        """Return what a reader must know about this shape of problem, in plain sentences."""
+        return ""
+
+    def detuning(self, vector: tuple[int, ...]) -> float | None:
+        """Return how far a harmonic is from resonance, unless symbols decide it."""
+        frequencies = self.numerical_frequencies()
+        return None if frequencies is None else float(frequencies @ vector)
 
     @property
     def fourier_step(self) -> int | None:
@@ -88,7 +129,10 @@ class Chart:
             for j, stem in enumerate(stems)
         )
         actions = fresh("J", len(given.actions)) if self.grading.has_center else given.actions
-        names = Names(actions + of_modes, given.angles + fresh("theta", count), fresh("q", count), fresh("p", count))
+        angles = tuple(
+            name if n == 1 else fresh("tau", 1)[0] for name, n in zip(given.angles, self.angle_multiples, strict=True)
+        )
+        names = Names(actions + of_modes, angles + fresh("theta", count), fresh("q", count), fresh("p", count))
         return Space((ANGLE,) * len(actions) + tuple(self.modes), names, self.grading.shift)
 
     @functools.cached_property
@@ -245,9 +289,17 @@ class Chart:
                 )
         for symbol, row in zip(symbols_of(given.coordinates + given.momenta), self.matrix, strict=True):
             result[symbol] = point[symbol], 1, self._linear_form(row)
-        for symbol, weight in self.grading.weights.items():
-            result[symbol] = se.Integer(0), weight, self.ring.constant(self.field.number(given.with_epsilon(symbol)))
-        return result
+        return result | self.graded_displacements()
+
+    def graded_displacements(self) -> dict[Expr, tuple[Expr, int, Piece]]:
+        return {
+            symbol: (
+                se.Integer(0),
+                weight,
+                self.ring.constant(self.field.number(self.hamiltonian.with_epsilon(symbol))),
+            )
+            for symbol, weight in self.grading.weights.items()
+        }
 
     def expand(self, expr: Expr, order: int, factor: Expr = ONE, lowest_weight: int = 0) -> Graded:
         """Return factor × expr in the new variables, graded, through `order`."""
@@ -299,14 +351,17 @@ class Chart:
             )
         return fourier_piece(self.ring, atom, self.angles, reach) if fast is None else fast
 
+    def linear_part(self) -> Piece:
+        """Return Z₀."""
+        return self.ring.sum([self.action_combination(self.frequencies), nilpotent_part(self.ring)])
+
     def expand_hamiltonian(self, order: int) -> Graded:
         """Return h. Its order 0 is exactly the blocks' Z₀, which the choice of the centre and the modes ensures."""
         pieces = self.expand(self.hamiltonian.core, order, 1 / self.action_scale, self.grading.lowest_weight)
         if not self.grading.has_center:
             return pieces
         constants = {s: pieces.pop(s).select(lambda exponents: ~exponents.any(axis=1)) for s in list(pieces) if s <= 0}
-        linear = [self.action_combination(self.frequencies), nilpotent_part(self.ring)]
-        constants[0] = self.ring.sum([*linear, constants.get(0, self.ring.piece({}))])
+        constants[0] = self.ring.sum([self.linear_part(), constants.get(0, self.ring.piece({}))])
         return {s: piece for s, piece in (constants | pieces).items() if piece}
 
 

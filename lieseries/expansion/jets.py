@@ -35,6 +35,10 @@ class Expander(Evaluator[Jet]):
         self._least_weights = {symbol: weight for symbol, (center, weight, _) in variables.items() if center == 0}
         self._one = ring.constant(ring.field.number(1))
 
+    def take_as_moving(self, symbol: Expr) -> None:
+        """Say that a variable's jet in `known` has a part of weight 0, although its centre may be 0."""
+        self._least_weights.pop(symbol, None)
+
     def visit(self, expr: Expr, depth: int) -> Jet:
         if expr.free_symbols.isdisjoint(self.variables):
             return self._jet({0: self.constant(expr)})
@@ -86,20 +90,20 @@ class Expander(Evaluator[Jet]):
             found[atom].append(piece)
         return {atom: total for atom, pieces in found.items() if (total := self.ring.sum(pieces))}
 
-    def _dot(self, pairs: Iterable[tuple[Part, Part]]) -> Part:
+    def dot(self, pairs: Iterable[tuple[Part, Part]]) -> Part:
         return self._collect((a * b, f.product(g)) for x, y in pairs for a, f in x.items() for b, g in y.items())
 
     def times(self, left: Jet, right: Jet) -> Jet:
         weights = {s + t for s in left for t in right if s + t <= self.top}
         return self._jet(
-            {w: self._dot((part, right[w - s]) for s, part in left.items() if w - s in right) for w in weights}
+            {w: self.dot((part, right[w - s]) for s, part in left.items() if w - s in right) for w in weights}
         )
 
     def _times_constant(self, part: Part, constant: Expr) -> Part:
         if constant.free_symbols.isdisjoint(self.angles):
             scalar = self.ring.field.number(constant)
             return {atom: scaled for atom, piece in part.items() if (scaled := piece.scaled(scalar))}
-        return self._dot([(part, self.constant(constant))])
+        return self.dot([(part, self.constant(constant))])
 
     def constant(self, expr: Expr) -> Part:
         """Return a function of the angles alone as trigonometric polynomials times atoms."""
@@ -115,7 +119,7 @@ class Expander(Evaluator[Jet]):
         if is_whole_power(expr):
             base, exponent = expr.args[0], int(expr.args[1])
             half = self.constant(base ** (exponent // 2))
-            return self._times_constant(self._dot([(half, half)]), base ** (exponent % 2))
+            return self._times_constant(self.dot([(half, half)]), base ** (exponent % 2))
         if is_wave(expr) and is_trigonometric_polynomial(expr, self.angles):
             return {ONE: self._wave(expr)}
         return {expr: self._one}
@@ -165,7 +169,7 @@ class Expander(Evaluator[Jet]):
     def _weighted(self, inner: Jet, outer: Jet, weight: int, factor: Callable[[int], Expr]) -> Part:
         """Return Σ factor(j) inner[j] outer[weight − j] over j ≥ 1."""
         present = [j for j in inner if j and outer.get(weight - j)]
-        return self._dot((self._times_constant(inner[j], factor(j)), outer[weight - j]) for j in present)
+        return self.dot((self._times_constant(inner[j], factor(j)), outer[weight - j]) for j in present)
 
     def _integrate(self, inner: Jet, derivative: Jet, weight: int, sign: int = 1) -> Part:
         return self._weighted(inner, derivative, weight, lambda j: se.Rational(sign * j, weight))

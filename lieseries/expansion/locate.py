@@ -17,15 +17,20 @@ from lieseries.expansion.resonant_module import reach, resonant_module
 from lieseries.expansion.rings import new_field
 from lieseries.expansion.weights import settled_weights
 from lieseries.expansion.zeros import vanishes
-from lieseries.linear.equilibrium import enclose_equilibrium
+from lieseries.linear.equilibrium import center_symbol, enclose_equilibrium
 from lieseries.linear.modes import linear_modes
 from lieseries.linear.relations import closed_form
 from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
+from lieseries.problem.maps import Map
 from lieseries.problem.options import Options
 from lieseries.problem.recast import Recast, recast
 from lieseries.scalars.exact import ExactField
 from lieseries.symbolic.trees import Expr, Substitution, summands
 from lieseries.system.errors import InputError, LimitError, NotExactError, shorten
+
+
+class _Driven(Exception):
+    """The linear part depends on an angle."""
 
 
 class _Locator:
@@ -77,7 +82,7 @@ class _Locator:
         low = self.low_orders()
         unperturbed = self.evaluate(low, Substitution(self.small)) if self.small else low
         if not self.cartesian:
-            self._require_angle_free(unperturbed, "the unperturbed part")
+            self._require_angle_free(unperturbed)
         elif not self._find_equilibrium(unperturbed):
             self.is_guess = True  # Start again: the centre will move, so no monomial may be left out.
             return self.chart()
@@ -86,10 +91,10 @@ class _Locator:
         rates = [self.evaluate(unperturbed.diff(action), at_center) for action in self.actions]
         hessian = self._hessian(unperturbed, at_center)
         for entry in (*rates, *(entry for row in hessian for entry in row)):
-            self._require_angle_free(entry, "the unperturbed (quadratic) part")
+            self._require_angle_free(entry)
         weights = self.grading.weights
         if self.cartesian:
-            self._require_angle_free(self.evaluate(low, at_center), "the unperturbed part")
+            self._require_angle_free(self.evaluate(low, at_center))
             weights = settled_weights(self.hamiltonian, low, lambda expr: self.evaluate(expr, at_center), weights)
         no_angles = Substitution(dict.fromkeys(self.angles, se.Integer(0)))
         rates, hessian = list(map(no_angles, rates)), [list(map(no_angles, row)) for row in hessian]
@@ -125,12 +130,14 @@ class _Locator:
             rows.append([row[i] for row in rows] + own)
         return rows
 
-    def _require_angle_free(self, expr: Expr, what: str) -> None:
+    def _require_angle_free(self, expr: Expr) -> None:
         for angle in self.angles:
             if angle in expr.free_symbols and not vanishes(expr.diff(angle)):
+                if self.cartesian:
+                    raise _Driven(angle)
                 raise InputError(
-                    f"{what} of the Hamiltonian depends on the angle {angle}: multiply the terms that hold it by the "
-                    "`small_parameter`. A strong periodic focusing needs Floquet variables first."
+                    f"the unperturbed part of the Hamiltonian depends on the angle {angle}: multiply the terms that "
+                    "hold it by the `small_parameter`."
                 )
 
     def _find_equilibrium(self, unperturbed: Expr) -> bool:
@@ -139,14 +146,17 @@ class _Locator:
         gradient = [unperturbed.diff(x) for x in self.cartesian]
         if self.is_guess:
             fixed = Substitution(dict(zip(self.actions, self.center, strict=False)))
-            self.center[count:] = self._refined([self.evaluate(entry, fixed) for entry in gradient])
+            forces = [self.evaluate(entry, fixed) for entry in gradient]
+            for entry in forces:
+                self._require_angle_free(entry)
+            self.center[count:] = self._refined(forces)
         # In one pass: the centre may hold a graded parameter, which there stands for its value.
         at_center = Substitution(self.point)
         residuals = [self.evaluate(entry, at_center) for entry in gradient]
         if self.is_guess and not self.field.exact:
             return True
         for entry in residuals:
-            self._require_angle_free(entry, "the unperturbed (linear) part")
+            self._require_angle_free(entry)
         residuals = list(map(Substitution(dict.fromkeys(self.angles, se.Integer(0))), residuals))
         values = [self.field.number(entry) for entry in residuals]
         if not all(map(self.field.may_vanish, values)):
@@ -204,10 +214,6 @@ class _Locator:
         return max(1, round(-float(epsilon.mid().log()) / (2 * width)))
 
 
-def center_symbol(index: int) -> Expr:
-    return se.Symbol(f" center{index}")  # The space keeps it apart from any declared name.
-
-
 def _no_exact_equilibrium() -> NotExactError:
     return NotExactError(
         "the equilibrium near that point has no exact value that was recognized: give it as `center`, or use "
@@ -216,6 +222,11 @@ def _no_exact_equilibrium() -> NotExactError:
 
 
 def locate(hamiltonian: Hamiltonian, options: Options) -> Chart:
+    # The other shapes are imported when they occur, which keeps small jobs quick.
+    if isinstance(hamiltonian, Map):
+        from lieseries.expansion.maps.locate import locate_map
+
+        return locate_map(hamiltonian, options)
     working, options = recast(hamiltonian, options)
     if isinstance(working, Recast) and working.doubts:
         origin = expansion_point(working, options.center or options.near or ())
@@ -223,4 +234,10 @@ def locate(hamiltonian: Hamiltonian, options: Options) -> Chart:
             remove_singularities(working.core, origin, 2, working.positive_symbols)
         except InputError:
             raise InputError(working.doubts[0]) from None
-    return _Locator(working, options).chart()
+    try:
+        return _Locator(working, options).chart()
+    except _Driven as driven:
+        (angle,) = driven.args
+    from lieseries.expansion.floquet.locate import locate_floquet
+
+    return locate_floquet(working, options, angle)

@@ -7,8 +7,8 @@ import math
 
 from lieseries.expansion.chart import Chart
 from lieseries.expansion.grading import choose_grading
-from lieseries.expansion.locate import center_symbol
 from lieseries.expansion.rings import new_field
+from lieseries.linear.equilibrium import center_symbol
 from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.problem.options import read_options, whole_number
 from lieseries.problem.recast import decode_hamiltonian
@@ -38,7 +38,7 @@ def encode_chart(chart: Chart) -> dict[str, Json]:
         "weights": {symbol.name: weight for symbol, weight in chart.grading.weights.items()},
         "tower": field.encode_tower(),
         "assumptions": [to_text(expr) for expr in field.assumptions],
-    }
+    } | ({"shape": chart.shape, **chart.encode_shape()} if chart.shape else {})
 
 
 def saved_expression(text: str, hamiltonian: Hamiltonian) -> Expr:
@@ -70,7 +70,19 @@ def decode_chart(data: dict[str, Json]) -> Chart:
     weights = {x: whole_number(saved.get(x.name, weight), "weights", 1, 100) for x, weight in grading.weights.items()}
     grading = dataclasses.replace(grading, weights=weights, fourier_step=fourier_step)
     width = float(data["strip_width"] or math.inf)
-    return Chart(hamiltonian, options, field, center, blocks, matrix, frequencies, module, width, grading)
+    values = hamiltonian, options, field, center, blocks, matrix, frequencies, module, width, grading
+    fields = dict(zip((entry.name for entry in dataclasses.fields(Chart)), values, strict=True))
+    kind = _kind_of_chart(data.get("shape", ""))
+    return kind(**kind.decode_shape(fields, data))
+
+
+def _kind_of_chart(shape: str) -> type[Chart]:
+    if not shape:
+        return Chart
+    from lieseries.expansion.floquet.chart import FloquetChart
+    from lieseries.expansion.maps.chart import MapChart
+
+    return {kind.shape: kind for kind in (MapChart, FloquetChart)}[shape]
 
 
 def encode_pieces(chart: Chart, pieces: Graded) -> dict[str, Json]:

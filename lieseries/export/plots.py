@@ -21,6 +21,7 @@ from lieseries.system.files import Json, PathLike, atomic_write
 if TYPE_CHECKING:
     from lieseries.dynamics.diffusion import Diffusion
     from lieseries.dynamics.fli import FLIMap
+    from lieseries.dynamics.maps.portraits import Portrait
     from lieseries.dynamics.resonances import Resonances
     from lieseries.dynamics.sections import Section
     from lieseries.normalization.result import NormalForm
@@ -201,6 +202,25 @@ def _section(result: Section) -> Figure:
     return figure
 
 
+def _portrait(result: Portrait) -> Figure:
+    figure, (axes,) = _panels(1, 6.4, 6.4)
+    for index, orbit in enumerate(result.points):
+        label = None if index else "orbits of the map"
+        axes.plot(*orbit.T, ".", markersize=2.5, color=colormaps["tab10"](index % 10), rasterized=True, label=label)
+    axes.plot(*result.curves.T, "k", linewidth=0.5, label="the invariant's level curves")
+    for points, style, label in ((result.elliptic, "ko", "elliptic"), (result.hyperbolic, "kx", "hyperbolic")):
+        if len(points):
+            axes.plot(*points.T, style, label=label)
+    if np.isfinite(result.curves).any():  # Orbits on their way out would shrink the picture.
+        low, high = np.nanmin(result.curves, axis=0), np.nanmax(result.curves, axis=0)
+        axes.set(
+            **{key: (a - (b - a) / 15, b + (b - a) / 15) for key, a, b in zip(("xlim", "ylim"), low, high, strict=True)}
+        )
+    axes.set(xlabel=_label(result.axes[0]), ylabel=_label(result.axes[1]))
+    figure.legend(loc="outside lower center", ncols=4, fontsize=8)
+    return figure
+
+
 def _diffusion(result: Diffusion) -> Figure:
     figure = Picture(figsize=(13, 6.6), layout="constrained")
     grid = figure.add_gridspec(2, 3, width_ratios=[1, 1, 1.5])
@@ -281,14 +301,15 @@ def _sweep(result: Sweep) -> Figure:
 
 
 def plot(result: object, path: PathLike | None = None, *, energies: Sequence[float] = ()) -> Figure:
-    """Return a matplotlib figure of a normal form, resonances, FLI map, section, diffusion run or sweep; save it to
-    `path`.
+    """Return a matplotlib figure of a normal form, resonances, FLI map, section, portrait, diffusion run or sweep;
+    save it to `path`.
 
     `energies` are the levels of E_Z to draw on resonances and FLI maps.
     """
     drawings: dict[str, Callable[..., Figure]] = {
         "NormalForm": _normal_form,
         "Section": _section,
+        "Portrait": _portrait,
         "Diffusion": _diffusion,
         "Sweep": _sweep,
         "Resonances": lambda geometry: _resonances(geometry, energies),

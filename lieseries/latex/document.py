@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 
 import symengine as se
 
@@ -10,10 +11,12 @@ from lieseries.expansion.chart import Chart
 from lieseries.latex import tex
 from lieseries.latex.tex import Box, Boxes
 from lieseries.problem.hamiltonian import Interval
+from lieseries.problem.maps import Map
 from lieseries.problem.recast import Recast, as_given
 from lieseries.scalars.field import Scalar
 from lieseries.symbolic.names import spelling
 from lieseries.symbolic.trees import Expr
+from lieseries.system.files import Json
 
 _MAX_HAMILTONIAN_TERMS = 200
 
@@ -46,6 +49,34 @@ def _mode_rows(chart: Chart, digits: int) -> list[tuple[Boxes, str, Boxes]]:
     return rows
 
 
+def _map_rows(mapping: Map) -> list[tuple[Boxes, str, Boxes]]:
+    """Return a row for each image, or for each element in turn."""
+
+    def rows(entries: list[Json]) -> Iterator[tuple[Boxes, str, Boxes]]:
+        if not isinstance(entries[0], dict):
+            for name, image in zip(mapping.variables, entries, strict=True):
+                yield tex.symbol(name), r"\mapsto", tex.expression(image, _MAX_HAMILTONIAN_TERMS)
+            return
+        for entry in entries:
+            if entry["repeat"] > 1:
+                yield [], "", [tex.text(f"{entry['repeat']} times:")]
+            if "map" in entry:
+                yield from rows(entry["map"])
+            else:
+                kind = "kick" if "kick" in entry else "flow"
+                time = (
+                    [Box(r"\quad", 1), tex.text("for the time "), *tex.expression(entry["time"])]
+                    if kind == "flow"
+                    else []
+                )
+                yield [tex.text(kind)], ":", [*tex.expression(entry[kind], _MAX_HAMILTONIAN_TERMS), *time]
+            if entry["repeat"] > 1:
+                yield [], "", [tex.text("end of the repeat")]
+
+    found = list(itertools.islice(rows(mapping.definition), _MAX_HAMILTONIAN_TERMS + 1))
+    return found if len(found) <= _MAX_HAMILTONIAN_TERMS else [*found[:-1], ([], "", [tex.text("[more left out]")])]
+
+
 def _powers(chart: Chart) -> str:
     """Return what the graded parameters add to a term's order, in words."""
     return " plus ".join(
@@ -57,7 +88,11 @@ def _powers(chart: Chart) -> str:
 def problem_statement(chart: Chart, digits: int) -> str:
     """Return paragraphs that define H, and the function h with the variables that it is expanded in."""
     given, typed, names = chart.hamiltonian, as_given(chart.hamiltonian), chart.space.names
-    rows = [(tex.symbol("H"), "=", tex.expression(typed.expr, _MAX_HAMILTONIAN_TERMS))]
+    rows = (
+        _map_rows(typed)
+        if isinstance(typed, Map)
+        else [(tex.symbol("H"), "=", tex.expression(typed.expr, _MAX_HAMILTONIAN_TERMS))]
+    )
     for name, value in typed.parameters.items():
         if isinstance(value, Interval):
             rows.append(
@@ -69,7 +104,7 @@ def problem_statement(chart: Chart, digits: int) -> str:
             )
         else:
             rows.append((tex.symbol(name), "=", _decimal_or_exact(value)))
-    parts = ["The Hamiltonian is\n" + _rows(rows)]
+    parts = [f"The {'map' if typed.is_map else 'Hamiltonian'} is\n" + _rows(rows)]
     if isinstance(given, Recast) and given.definitions:
         polar = [(tex.expression(name), "=", tex.expression(value)) for name, value in given.definitions.items()]
         parts.append("At the origin of polar variables, the Cartesian ones are\n" + _rows(polar))
@@ -101,8 +136,9 @@ def problem_statement(chart: Chart, digits: int) -> str:
             given.actions
         )
         legends = " ".join(dict.fromkeys(block.legend for block in chart.modes))
-        parts.append("The function $h$ is $H$ in the linear modes,\n" + _rows(_mode_rows(chart, digits)))
-        parts.append(f"{legends} The order of a term is its degree minus 2{extra}.")
+        lead = "Its linear modes are given by" if typed.is_map else "The function $h$ is $H$ in the linear modes,"
+        parts.append(f"{lead}\n" + _rows(_mode_rows(chart, digits)))
+        parts.append(f"{legends} The order of a term is its degree minus 2{extra}. {tex.escape(chart.remark())}")
     resonances = [
         ([Box(f"k^{{({index + 1})}}", 1.8)], "=", tex.listed([tex.expression(se.Integer(k)) for k in vector]))
         for index, vector in enumerate(chart.module.basis)
@@ -128,7 +164,7 @@ def normal_form_document(
 ) -> str:
     parts = [
         problem_statement(chart, digits),
-        f"After {steps} steps of composed Lie series, the normal form of $h$ is\n{display}",
+        f"After {steps} steps of composed Lie series, the normal form{' of $h$' * (not chart.hamiltonian.is_map)} is\n{display}",
     ]
     conditions = [[*tex.expression(expr), Box(r"\neq 0", 1.9)] for expr in sorted(divisors, key=str)]
     conditions += [[*tex.expression(expr), Box("> 0", 1.9)] for expr in chart.field.assumptions]

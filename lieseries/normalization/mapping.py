@@ -94,12 +94,32 @@ class PointMap:
         return working.to_given(points) if isinstance(working, Recast) else points
 
     def to_expansion(self, points: Array) -> Array:
+        if self._frame:
+            return self._into_frame(points)
         origin, matrix = self.affine
         return np.asarray((points - origin) @ np.linalg.inv(matrix).T)
 
     def from_expansion(self, points: Array) -> Array:
+        if self._frame:
+            action, *modes = (function(points) for function in self._frame)
+            return np.stack([action, points[..., 1] * self.chart.angle_multiples[0], *modes], axis=-1)
         origin, matrix = self.affine
         return np.asarray(origin + points @ matrix.T)
+
+    @functools.cached_property
+    def _frame(self) -> list[SeriesFunction]:
+        return list(map(SeriesFunction, self.chart.moving_frame))
+
+    def _into_frame(self, points: Array) -> Array:
+        """At each time, the modes' change is affine and the action's is a shift."""
+        (action, *modes), (periods,), new = self._frame, self.chart.angle_multiples, np.zeros(points.shape)
+        new[..., 1] = points[..., 1] / periods
+        offsets = points[..., 2:] - np.stack([function(new) for function in modes], axis=-1)
+        matrices = np.nan_to_num(np.stack([function.gradient(new)[..., 2:] for function in modes], axis=-2))
+        matrices[~np.isfinite(new[..., 1])] = np.eye(len(modes))
+        new[..., 2:] = np.linalg.solve(matrices, offsets[..., None])[..., 0]
+        new[..., 0] = (points[..., 0] - action(new)) * periods
+        return new
 
     def to_normal(self, points: Array, tolerance: float = TOLERANCE) -> Array:
         return self._follow(self.to_expansion(points), -1, tolerance)

@@ -96,6 +96,28 @@ class NormalForm:
         return [[self.chart.ring.present(entry) for entry in row] for row in self.chart.matrix]
 
     @property
+    def tunes(self) -> list[Shown] | None:
+        """For a map, each frequency over 2π."""
+        if not self.hamiltonian.is_map:
+            return None
+        field = self.chart.field
+        with field.working():
+            return [self.chart.ring.present(omega / field.number(2 * se.pi)) for omega in self.chart.frequencies]
+
+    @property
+    def rotation(self) -> list[Fraction]:
+        """For a map, the exactly resonant tunes that Z commutes with, and 1/2 for a saddle that reflects; else zeros."""
+        return list(self.chart.rotation)
+
+    @functools.cached_property
+    def interpolating_hamiltonian(self) -> Series:
+        """Z − 2π rotation·I. Its time-1 flow and then the rotation make the normalized map, which conserves it."""
+        if not any(self.rotation):
+            return self.normal_form
+        slow = self.chart.action_combination(self.chart.slow_frequencies())
+        return self._series(self.normal_form.pieces | {0: slow})
+
+    @property
     def assumptions(self) -> list[Expr]:
         """The expressions that a symbolic result takes to be positive, besides its symbols."""
         return list(self.chart.field.assumptions)
@@ -212,7 +234,8 @@ class NormalForm:
         working, result = self.chart.hamiltonian, {}
         for name in working.variables:
             if name in working.angles:
-                result[name] = se.Symbol(name) + self._shift(working.angles.index(name), 1).cartesian
+                j = working.angles.index(name)
+                result[name] = self.chart.angle_multiples[j] * (se.Symbol(self.angles[j]) + self._shift(j, 1).cartesian)
             else:
                 result[name] = self.transform(se.Symbol(name)).cartesian
         for action, angle, q, p in working.polar_pairs if isinstance(working, Recast) else ():
@@ -237,7 +260,10 @@ class NormalForm:
         result = {}
         for name in self.variables:
             if name in self.angles:
-                result[name] = se.Symbol(name) + self.in_original(self._shift(self.angles.index(name), -1))
+                j = self.angles.index(name)
+                result[name] = self.chart.angles[j] / self.chart.angle_multiples[j] + self.in_original(
+                    self._shift(j, -1)
+                )
             else:
                 result[name] = self.in_original(self.inverse_transform(self.variable(name)))
         return {name: self._converted(expr, sympy) for name, expr in result.items()}

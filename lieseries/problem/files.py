@@ -12,6 +12,7 @@ from importlib import resources
 from pathlib import Path
 
 from lieseries.problem.hamiltonian import Hamiltonian
+from lieseries.problem.maps import Map
 from lieseries.problem.options import OPTION_KEYS
 from lieseries.symbolic.names import declared_as, read_names
 from lieseries.symbolic.parser import MAX_CHARACTERS
@@ -22,7 +23,7 @@ _HAMILTONIAN_KEYS = (
     "actions", "angles", "coordinates", "momenta", "parameters", "symbols", "small_parameter", "weights", "signs",
     "kepler",
 )  # fmt: skip
-KEYS = ("hamiltonian", *_HAMILTONIAN_KEYS, *OPTION_KEYS)
+KEYS = ("hamiltonian", "map", *_HAMILTONIAN_KEYS, *OPTION_KEYS)
 _MAX_TABLE_LINE = 2000
 # Setting one key of a pair replaces the other.
 _ALTERNATIVES = {"steps": "degree", "degree": "steps", "center": "near", "near": "center"}
@@ -149,14 +150,20 @@ def _problem(table: dict[str, Json], overrides: Mapping[str, object]) -> Problem
         raise InputError("`parameters` must be a table: write [parameters], and below it one `name = value` a line.")
     parameters = table.get("parameters", {})
     for key in parameters:
-        if key in KEYS and not any(key in str(text) for text in (table.get("hamiltonian"), *parameters.values())):
+        if key in KEYS and not any(
+            key in str(text) for text in (table.get("hamiltonian"), table.get("map"), *parameters.values())
+        ):
             raise InputError(
                 f"the key `{key}` stands under [parameters], where it means nothing: move it above that line."
             )
     _apply(table, overrides)
-    if "hamiltonian" not in table:
-        raise InputError("the key `hamiltonian` is missing. `lieseries example` lists files to start from.")
-    hamiltonian = Hamiltonian(table["hamiltonian"], **{key: table[key] for key in _HAMILTONIAN_KEYS if key in table})
+    if ("hamiltonian" in table) == ("map" in table):
+        cause = "give `hamiltonian` or `map`, not both" if "map" in table else "the key `hamiltonian` is missing"
+        raise InputError(f"{cause}. `lieseries example` lists files to start from.")
+    keywords = {key: table[key] for key in _HAMILTONIAN_KEYS if key in table}
+    if "map" in table and (foreign := sorted(keywords.keys() & {"actions", "angles", "kepler"})):
+        raise InputError(f"a `map` has no `{foreign[0]}`: declare its variables as `coordinates` and `momenta`.")
+    hamiltonian = Map(table["map"], **keywords) if "map" in table else Hamiltonian(table["hamiltonian"], **keywords)
     return Problem(hamiltonian, {key: table[key] for key in OPTION_KEYS if key in table})
 
 

@@ -60,6 +60,8 @@ class Hamiltonian:
     `sympy_symbols` is for reading back what `encode` wrote.
     """
 
+    is_map = False
+
     def __init__(
         self,
         expression: object,
@@ -102,7 +104,7 @@ class Hamiltonian:
         self.parameters = {name: self._read_value(name, value) for name, value in given}
         self.expr: Expr = self.vocabulary.read(expression, "the Hamiltonian")
         self.kepler: Expr | None = None if kepler is None else self.vocabulary.read(kepler, "`kepler`")
-        self._resolve_signs()
+        self.resolve_signs()
         self._resolve_parameters()
         # With the parameters put in, except for graded names and intervals, and in the core functions alone.
         self.core = substitute(self.expr, self._definitions, core=True)
@@ -119,6 +121,11 @@ class Hamiltonian:
 
     def __repr__(self) -> str:
         return f"<Hamiltonian {shorten(self.expr, 200)}>"
+
+    @property
+    def text(self) -> str:
+        """What the user wrote, for reports."""
+        return str(self.expr)
 
     def _check_declarations(self) -> None:
         for first, second in (("actions", "angles"), ("coordinates", "momenta")):
@@ -171,7 +178,7 @@ class Hamiltonian:
             found[name] = int(number)
         return found
 
-    def _resolve_signs(self) -> None:
+    def resolve_signs(self) -> None:
         for name in self.names[len(self.variables) :]:
             own = self.vocabulary.sign(name)
             if own and self._stated_signs.get(name) == -own:
@@ -313,7 +320,11 @@ class Hamiltonian:
         symbols = [name for name in self.symbols if name not in values]
         kept = {name: x if isinstance(x, Interval) else AlreadyRead(x) for name, x in self.parameters.items()}
         keywords: dict[str, Json] = self._keywords() | {"symbols": symbols, "sympy_symbols": self.vocabulary}
-        return Hamiltonian(AlreadyRead(self.expr), parameters=kept | values, **keywords)
+        return self.rebuilt(parameters=kept | values, **keywords)
+
+    def rebuilt(self, **keywords: Json) -> Hamiltonian:
+        """Return the same expression with other keywords."""
+        return Hamiltonian(AlreadyRead(self.expr), **keywords)
 
     def to_sympy(self, expr: Expr) -> Foreign:
         """Return a symengine expression in sympy, with the symbols that this Hamiltonian was written in."""

@@ -12,6 +12,7 @@ import numpy as np
 import symengine as se
 
 from lieseries.problem.hamiltonian import Hamiltonian, Interval, symbols_of
+from lieseries.problem.maps import Map
 from lieseries.problem.options import Options
 from lieseries.problem.polar import PolarPair, PolarRewriter
 from lieseries.symbolic.build import call
@@ -140,4 +141,6 @@ def as_given(hamiltonian: Hamiltonian) -> Hamiltonian:
 
 def decode_hamiltonian(data: dict[str, Json]) -> Hamiltonian:
     """Undo `encode`."""
-    return Recast(Hamiltonian(**data["given"]), data["roles"]) if "given" in data else Hamiltonian(**data)
+    if "given" in data:
+        return Recast(Hamiltonian(**data["given"]), data["roles"])
+    return Map(**data) if "images" in data else Hamiltonian(**data)

@@ -1,0 +1,1 @@
+"""Orbits of maps, their islands and their portraits."""

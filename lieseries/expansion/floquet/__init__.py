@@ -1,0 +1,1 @@
+"""Floquet's reduction of a linear part that is periodic in time."""

@@ -1,0 +1,1 @@
+"""From a symplectic map to a graded series."""
