@@ -8,7 +8,11 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from lieseries.algebra.series import Series, bracket, lie_operator, lie_transform
+    from lieseries.algebra.brackets import bracket, lie_operator, lie_transform
+    from lieseries.algebra.homological import solve_homological
+    from lieseries.algebra.phase_space import PhaseSpace
+    from lieseries.algebra.series import Series
+    from lieseries.algebra.transformations import LieTransformation
     from lieseries.bounds.statement import Bound, Stability
     from lieseries.bounds.verification import Verification
     from lieseries.bounds.verify import verify
@@ -32,6 +36,11 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so that the command line starts at once.
 _HOMES = {
+    "algebra.brackets": ("bracket", "lie_operator", "lie_transform"),
+    "algebra.homological": ("solve_homological",),
+    "algebra.phase_space": ("PhaseSpace",),
+    "algebra.series": ("Series",),
+    "algebra.transformations": ("LieTransformation",),
     "bounds.statement": ("Bound", "Stability"),
     "bounds.verification": ("Verification",),
     "bounds.verify": ("verify",),
@@ -43,13 +52,12 @@ _HOMES = {
     "dynamics.orbits": ("Orbits", "integrate"),
     "dynamics.resonances": ("Resonances", "resonances"),
     "dynamics.sections": ("Section", "section"),
-    "problem.hamiltonian": ("Hamiltonian",),
-    "problem.maps": ("Map",),
-    "problem.files": ("Problem", "example", "read_problem"),
     "export.plots": ("plot",),
     "normalization.normalizer": ("normalize",),
     "normalization.result": ("NormalForm",),
-    "algebra.series": ("Series", "bracket", "lie_operator", "lie_transform"),
+    "problem.files": ("Problem", "example", "read_problem"),
+    "problem.hamiltonian": ("Hamiltonian",),
+    "problem.maps": ("Map",),
     "studies.loading": ("load",),
     "studies.sweep": ("Sweep", "sweep"),
     "system.errors": ("InputError", "LieSeriesError", "LieSeriesWarning", "LimitError", "ProofError"),
@@ -57,10 +65,11 @@ _HOMES = {
 
 __all__ = [
     "Bound", "Diffusion", "DrivingTerm", "FLIMap", "Hamiltonian", "InputError", "Islands", "LieSeriesError",
-    "LieSeriesWarning", "LimitError", "Map", "NormalForm", "Orbits", "Portrait", "Problem", "ProofError", "Resonances",
-    "Section", "Series", "Stability", "Sweep", "Verification", "bracket", "diffusion", "driving_terms", "example",
-    "fli_map", "integrate", "islands", "iterate", "lie_operator", "lie_transform", "load", "normalize", "plot",
-    "portrait", "read_problem", "resonances", "section", "sweep", "verify",
+    "LieSeriesWarning", "LieTransformation", "LimitError", "Map", "NormalForm", "Orbits", "PhaseSpace", "Portrait",
+    "Problem", "ProofError", "Resonances", "Section", "Series", "Stability", "Sweep", "Verification", "bracket",
+    "diffusion", "driving_terms", "example", "fli_map", "integrate", "islands", "iterate", "lie_operator",
+    "lie_transform", "load", "normalize", "plot", "portrait", "read_problem", "resonances", "section",
+    "solve_homological", "sweep", "verify",
 ]  # fmt: skip
 
 

@@ -11,6 +11,7 @@ from lieseries.problem.options import Options
 from lieseries.scalars.balls import SETUP_BITS, BallField
 from lieseries.scalars.exact import ExactField
 from lieseries.scalars.field import Field, Scalar
+from lieseries.scalars.half_angles import HalfAngleField
 from lieseries.series.ranked.choice import has_many_modes
 from lieseries.series.ring import Ring
 from lieseries.series.space import Space
@@ -30,7 +31,9 @@ def new_field(hamiltonian: Hamiltonian, options: Options, values: Mapping[Expr, 
         symbols = symbols_of(hamiltonian.symbols)
         either, negative = (symbols_of(x for x, s in hamiltonian.signs.items() if s == sign) for sign in (0, -1))
         signed = [*_free_actions(hamiltonian, options), *either]
-        return ExactField(len(hamiltonian.variables), symbols, signed, negative=negative)
+        # A map's matrix holds the sine and the cosine of its tune, and is symplectic only if they are related.
+        kind = HalfAngleField if hamiltonian.is_map else ExactField
+        return kind(len(hamiltonian.variables), symbols, signed, negative=negative)
     field = BallField(max(SETUP_BITS, options.precision + 256))
     intervals = {symbol: interval.ball(field) for symbol, interval in hamiltonian.intervals.items()}
     return BallField(field.bits, intervals | dict(values or {}))

@@ -164,9 +164,9 @@ def _ring(hamiltonian: Hamiltonian, given: dict[str, Json], averaging: bool) -> 
             f'the parameter {next(iter(hamiltonian.intervals))} is an interval, which needs coefficients = "ball".'
         )
     precision = whole_number(given.get("precision", 53), "precision", 8, MAX_PRECISION)
-    if precision != 53 and name != "ball":
-        raise InputError('`precision` applies to coefficients = "ball" alone.')
-    return name, precision
+    if precision != 53 and name == "exact":
+        raise InputError('`precision` applies to coefficients = "float" and "ball": exact ones are not rounded.')
+    return name, max(precision, 53) if name == "float" else precision
 
 
 def _check_kepler(hamiltonian: Hamiltonian, given: dict[str, Json]) -> None:

@@ -15,6 +15,7 @@ _RECORDS = {
     "FLI map": ("dynamics.fli", "FLIMap"),
     "section": ("dynamics.sections", "Section"),
     "diffusion run": ("dynamics.diffusion", "Diffusion"),
+    "portrait": ("dynamics.maps.portraits", "Portrait"),
     "sweep": ("studies.sweep", "Sweep"),
     "series": ("algebra.series", "Series"),
     "Lie transformation": ("algebra.transformations", "LieTransformation"),
