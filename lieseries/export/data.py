@@ -13,6 +13,7 @@ import symengine as se
 from flint import arb
 
 from lieseries.scalars.balls import ball_text
+from lieseries.series.real_form import Term
 from lieseries.series.ring import Shown
 from lieseries.symbolic.trees import Expr
 from lieseries.system.files import Json
@@ -69,18 +70,21 @@ def dumps(data: dict[str, Json]) -> str:
     return json.dumps(_finite(data), allow_nan=False)
 
 
+def _digits(nf: NormalForm) -> int:
+    return math.ceil(nf.chart.options.precision * math.log10(2)) + 1
+
+
+def term_data(nf: NormalForm, term: Term) -> dict[str, Json]:
+    return {
+        "powers": [int(power) if power.denominator == 1 else float(power) for power in term.powers],
+        "harmonic": term.harmonic,
+        "cos": number(term.cos, _digits(nf)),
+        "sin": number(term.sin, _digits(nf)),
+    } | {key: getattr(term, key) for key in ("hyperbolic", "cartesian") if any(getattr(term, key))}
+
+
 def normal_form_data(nf: NormalForm) -> dict[str, Json]:
-    digits = math.ceil(nf.chart.options.precision * math.log10(2)) + 1
-    terms = [
-        {
-            "powers": [int(power) if power.denominator == 1 else float(power) for power in term.powers],
-            "harmonic": term.harmonic,
-            "cos": number(term.cos, digits),
-            "sin": number(term.sin, digits),
-        }
-        | {key: getattr(term, key) for key in ("hyperbolic", "cartesian") if any(getattr(term, key))}
-        for term in nf.terms()
-    ]
+    digits, terms = _digits(nf), [term_data(nf, term) for term in nf.terms()]
     norms = {"remainder_norms": nf.remainder_norms, "order_norms": nf.order_norms} if nf.radius is not None else {}
     return {
         "frequencies": [number(frequency, digits) for frequency in nf.frequencies],
@@ -97,10 +101,18 @@ def normal_form_data(nf: NormalForm) -> dict[str, Json]:
                 "pairs",
                 "actions",
                 "angles",
+                "variables",
+                "center_variables",
+                "weights",
             )
         },
         **{key: getattr(nf, key) for key in ("coefficients", "steps", "order", "radius", "optimal_step")},
         **norms,
+        **(
+            {"tunes": [number(x, digits) for x in nf.tunes], "rotation": list(map(str, nf.rotation))}
+            if nf.tunes
+            else {}
+        ),
         "divisors": list(map(exact_text, nf.divisors)),
         "assumptions": list(map(exact_text, nf.assumptions)),
         "normal_form": terms,

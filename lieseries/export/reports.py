@@ -110,10 +110,10 @@ def normal_form_report(nf: NormalForm, variables: str = "actions", digits: int =
     cut = "" if nf.fourier_cut is None else f" for |k| <= {nf.fourier_cut}"
     width = "infinite" if nf.strip_width == math.inf else f"{nf.strip_width:.6g}"
     resonances = [f"{vector} ({combination(vector, nf.angles)})" for vector in nf.resonances]
-    centre = zip(given.actions + given.coordinates + given.momenta, nf.center, strict=False)
+    centre = zip(nf.center_variables, nf.center, strict=True)
     lines = _facts(
         [
-            ("Hamiltonian", shorten(given.expr, 400)),
+            ("Map" if given.is_map else "Hamiltonian", shorten(given.text, 400)),
             ("Parameters", shorten(", ".join(f"{name} = {value}" for name, value in given.parameters.items()), 400)),
             ("Centre", ", ".join(f"{name} = {_written(value)}" for name, value in centre)),
             (
@@ -123,9 +123,12 @@ def normal_form_report(nf: NormalForm, variables: str = "actions", digits: int =
                     for omega, block in zip(nf.frequencies, nf.chart.space.pairs, strict=True)
                 ),
             ),
+            ("Tunes", ", ".join(map(_written, nf.tunes or []))),
+            ("Weights", ", ".join(f"{name} counts {weight}" for name, weight in nf.weights.items() if weight != 1)),
             ("Resonances", f"{', '.join(resonances) or 'none'}: {kind}{cut}"),
             ("Convexity", nf.convexity and f"H0 is {nf.convexity} at the centre"),
             ("Strip", nf.fourier_step and f"sigma = {width} (measured); fourier_step = {nf.fourier_step}"),
+            ("Reading", nf.chart.remark()),
             ("Non-zero", ", ".join(map(_written, nf.divisors))),
             ("Positive", ", ".join([*given.symbols, *map(_written, nf.assumptions)])),
         ]

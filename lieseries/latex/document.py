@@ -162,9 +162,10 @@ def _decimal_or_exact(value: Expr) -> Boxes:
 def normal_form_document(
     chart: Chart, steps: int, display: str, divisors: Iterable[Expr], norm: float | None, digits: int
 ) -> str:
+    subject = "" if chart.hamiltonian.is_map else " of $h$"
     parts = [
         problem_statement(chart, digits),
-        f"After {steps} steps of composed Lie series, the normal form{' of $h$' * (not chart.hamiltonian.is_map)} is\n{display}",
+        f"After {steps} steps of composed Lie series, the normal form{subject} is\n{display}",
     ]
     conditions = [[*tex.expression(expr), Box(r"\neq 0", 1.9)] for expr in sorted(divisors, key=str)]
     conditions += [[*tex.expression(expr), Box("> 0", 1.9)] for expr in chart.field.assumptions]

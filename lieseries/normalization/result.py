@@ -106,7 +106,7 @@ class NormalForm:
 
     @property
     def rotation(self) -> list[Fraction]:
-        """For a map, the exactly resonant tunes that Z commutes with, and 1/2 for a saddle that reflects; else zeros."""
+        """For a map, the resonant tunes that Z commutes with, and 1/2 for a saddle that reflects; else zeros."""
         return list(self.chart.rotation)
 
     @functools.cached_property
