@@ -12,7 +12,7 @@ from lieseries.scalars.balls import SETUP_BITS, BallField
 from lieseries.scalars.exact import ExactField
 from lieseries.scalars.field import Field, Scalar
 from lieseries.scalars.half_angles import HalfAngleField
-from lieseries.series.ranked.choice import has_many_modes
+from lieseries.series.ranked.choice import has_many_modes, highest_degree
 from lieseries.series.ring import Ring
 from lieseries.series.space import Space
 from lieseries.symbolic.trees import Expr
@@ -49,15 +49,17 @@ def new_ring(
         symbolic = any(map(field.is_symbolic, frequencies))
         return ExactRing(space, field, _free_actions(hamiltonian, options), by_mode_harmonic=symbolic)
     encloses = options.coefficients == "ball"
-    if not 53 <= options.precision <= (53 if has_many_modes(space) else COMPILED_BITS):
+    many = has_many_modes(space)
+    too_high = many and options.order + 2 > highest_degree(2 * (space.size - space.angle_count))
+    if too_high or not 53 <= options.precision <= (53 if many else COMPILED_BITS):
         from lieseries.series.plain import PlainRing
 
-        return PlainRing(space, field, options.precision, encloses)
+        return PlainRing(space, field, options.precision, encloses, by_matrices=many)
     if options.precision > 53:
         from lieseries.series.words.ring import WordRing
 
         return WordRing(space, field, encloses, 2 if options.precision <= 106 else 4)
-    if has_many_modes(space):
+    if many:
         from lieseries.series.ranked.ring import RankedRing
 
         return RankedRing(space, field, encloses)

@@ -11,6 +11,7 @@ import symengine as se
 from flint import arb
 from numpy.typing import ArrayLike
 
+from lieseries.series.ranked.choice import has_many_modes
 from lieseries.series.real_form import expression_of
 from lieseries.series.ring import Piece
 from lieseries.series.space import Space
@@ -18,6 +19,7 @@ from lieseries.symbolic.trees import ArrayEvaluator, Expr
 from lieseries.system.errors import InputError
 
 if TYPE_CHECKING:  # The tables bring in the compiler, which exact work does without.
+    from lieseries.series.ranked.evaluation import FactorEvaluator
     from lieseries.series.tables import RealTerms, Table
 
 Array = np.ndarray
@@ -94,6 +96,12 @@ class SeriesFunction:
         return self.real_terms.table()
 
     @functools.cached_property
+    def _by_factors(self) -> FactorEvaluator:
+        from lieseries.series.ranked.evaluation import FactorEvaluator
+
+        return FactorEvaluator(self.piece, {symbol: arb(value) for symbol, value in self.values.items()})
+
+    @functools.cached_property
     def expressions(self) -> list[Expr]:
         """The function and its gradient, for coefficients that are not polynomial in the actions."""
         expr = expression_of(self.piece, "actions")
@@ -109,6 +117,8 @@ class SeriesFunction:
             )
             chosen = self.expressions[1:] if gradient else self.expressions[:1]
             result = np.column_stack([np.broadcast_to(evaluator(expr), len(flat)) for expr in chosen])
+        elif has_many_modes(self.space):
+            result = self._by_factors(flat, gradient)
         else:
             from lieseries.series.tables import evaluate
 

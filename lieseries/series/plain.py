@@ -16,6 +16,7 @@ from lieseries.scalars.field import Field, Scalar
 from lieseries.series.blocks import Exponents
 from lieseries.series.divisors import Divisors
 from lieseries.series.numeric import NumericRing
+from lieseries.series.ranked.wide import matrix_bracket
 from lieseries.series.ring import Piece, Values
 from lieseries.series.space import Space
 from lieseries.system.files import Json
@@ -74,6 +75,8 @@ class PlainPiece(Piece):
 
     def bracket(self, other: PlainPiece) -> PlainPiece:
         space = self.ring.space
+        if self.ring.by_matrices:
+            return PlainPiece(self.ring, matrix_bracket(space, self._terms, other._terms))
         products = []
         for j, factor in enumerate(block.factor for block in space.pairs):
             products.append(self._derivative(j, factor).product(other._derivative(space.size + j)))
@@ -95,9 +98,13 @@ class PlainPiece(Piece):
 class PlainRing(NumericRing):
     """arb balls at any precision. As floats, they have their proved radius as the estimate of the error."""
 
-    def __init__(self, space: Space, field: Field, bits: int, encloses: bool = True) -> None:
+    def __init__(self, space: Space, field: Field, bits: int, encloses: bool = True, by_matrices: bool = False) -> None:
         super().__init__(space, field, encloses, bits)
         self.bytes_per_term += (bits - 53) / 2
+        self.by_matrices = by_matrices  # which is far quicker for many modes
+        if by_matrices:
+            self.bytes_per_term += 60 * space.size
+            self.seconds_per_product = 4e-7
 
     def working(self) -> contextlib.AbstractContextManager[None]:
         return precision(self.bits)

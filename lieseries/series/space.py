@@ -103,7 +103,7 @@ class Space:
         return self.names.actions[:count] + self.names.angles[:count] + self.names.coordinates + self.names.momenta
 
     def unit(self, column: int, exponent: int = 1) -> Exponents:
-        return tuple(exponent if index == column else 0 for index in range(2 * self.size))
+        return (0,) * column + (exponent,) + (0,) * (2 * self.size - column - 1)
 
     def embed(self, columns: list[int], local: Exponents) -> Exponents:
         """Return the exponents of a monomial of one block."""

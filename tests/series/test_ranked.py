@@ -21,7 +21,7 @@ from lieseries.series.ranked.evaluation import FactorEvaluator
 from lieseries.series.ranked.ring import RankedRing
 from lieseries.series.ranked.wide import matrix_bracket
 from lieseries.series.resonance import Module
-from lieseries.series.ring import Weights
+from lieseries.series.ring import Piece, Weights
 from lieseries.series.space import Names, Space
 
 SPACES = {
@@ -139,6 +139,10 @@ def test_majorants_selections_and_derivatives(name):
     size = pair[0].space.size
     for weights in (Weights(), Weights((0,), 0.3, False), Weights(column=3), Weights(column=size + 2)):
         assert fast.majorant(weights) == pytest.approx(plain.majorant(weights), rel=1e-12, abs=1e-140)
+    floats = rings(name, False)[0].piece(plain.terms())
+    assert floats.norm_and_error(0.3) == pytest.approx(Piece.norm_and_error(floats, 0.3), rel=1e-12, abs=0)
+    assert floats.has_terms()
+    assert not floats.ring.sum([floats, floats.scaled(Fraction(-1))]).has_terms()
     assert_matches(*(f.select(lambda exponents: exponents[:, 3] > 0) for f in (fast, plain)))
     assert_matches(*(f.split(lambda exponents: exponents[:, size:].sum(axis=1), 2)[2] for f in (fast, plain)))
     assert_matches(fast.action_derivative(0), plain.action_derivative(0))

@@ -22,10 +22,11 @@ from lieseries.scalars.field import Field
 from lieseries.scalars.rounding import RADIUS_FLOOR, rounded_up
 from lieseries.series.blocks import Exponents, unit_ball_suprema
 from lieseries.series.divisors import Divisors
+from lieseries.series.numeric import NumericRing
 from lieseries.series.ranked.division import Harmonics, Rates
 from lieseries.series.ranked.forms import Columns, Form, Polynomials
 from lieseries.series.resonance import Module
-from lieseries.series.ring import Piece, Ring, Values, Weights, modulus
+from lieseries.series.ring import Piece, Values, Weights, modulus
 from lieseries.series.space import Space
 from lieseries.system.files import Json
 
@@ -84,7 +85,8 @@ class RankedPiece(Piece):
     def scaled(self, factor: Fraction | acb) -> RankedPiece:
         if factor == 1:
             return self
-        return self.times(double_rows([self.ring.field.number(factor) if isinstance(factor, Fraction) else factor]))
+        scalar = self.ring.field.number(factor) if isinstance(factor, Fraction) else self.ring.settled([factor])[0]
+        return self.times(double_rows([scalar]))
 
     def product(self, other: RankedPiece) -> RankedPiece:
         pairs = itertools.product(self.forms.items(), other.forms.items())
@@ -141,12 +143,31 @@ class RankedPiece(Piece):
                 groups[number].append((key, chunk.where(labels == number)))
         return {number: RankedPiece(self.ring, group) for number, group in groups.items()}
 
+    def has_terms(self) -> bool:
+        return any(self.ring.encloses or self.ring.known(form.rows)[:, :2].any() for form in self.forms.values())
+
     def majorant(self, weights: Weights) -> Array:
+        def sizes(rows: Array) -> Array:
+            parts = np.abs(self.ring.known(rows)[:, :2]) + rows[:, 2:] * (self.ring.encloses and weights.radii)
+            return modulus(parts[:, 0], parts[:, 1])
+
+        return self._weighed(sizes, weights)
+
+    def norm_and_error(self, radius: float) -> tuple[float, float]:
+        if self.ring.encloses:
+            return self.norm(radius), 0.0
+        errors = self._weighed(lambda rows: rows[:, 2] + rows[:, 3], Weights())
+        with np.errstate(over="ignore", invalid="ignore"):
+            errors = (errors * np.float64(radius) ** np.indices(errors.shape)[:2].sum(axis=0)).sum(where=errors > 0)
+        return self.norm(radius), float(errors)
+
+    def _weighed(self, sizes_of: Callable[[Array], Array], weights: Weights) -> Array:
+        """Return the majorant's table for these sizes of the coefficients."""
         ring, angles = self.ring, self.ring.space.angle_count
         keys = np.array(list(self.forms), dtype=np.int64).reshape(-1, 2 * angles + 1)
         totals = dict.fromkeys(self.forms, 0.0)
         for key, chunk, factors in self._chunks():
-            totals[key] += self._mass(key, chunk.rows, factors, weights)
+            totals[key] += self._mass(key, chunk.rows, factors, sizes_of, weights)
         sizes, fourier_weights = weights.fourier(keys[:, :angles])
         masses = np.array(list(totals.values())) * unit_ball_suprema(keys[:, angles:-1]) * fourier_weights
         indices = (keys[:, angles:-1].sum(axis=1), keys[:, -1], sizes)
@@ -155,19 +176,19 @@ class RankedPiece(Piece):
         terms = sum(len(form.ranks) for form in self.forms.values())
         return np.asarray(rounded_up(table, 2 * terms + 200 + 20 * table.shape[1]))
 
-    def _mass(self, key: Key, rows: Array, factors: Array, weights: Weights) -> float:
-        """Return Σ |coefficient| × sup |monomial in the modes|, with each term times its exponent of weights.column."""
-        ring, columns = self.ring, self.ring.columns[factors]
-        multiples = np.ones(len(rows))
+    def _mass(
+        self, key: Key, rows: Array, factors: Array, sizes_of: Callable[[Array], Array], weights: Weights
+    ) -> float:
+        """Return Σ size × sup |monomial in the modes|, with each term times its exponent of weights.column."""
+        ring, multiples = self.ring, np.ones(len(rows))
         if weights.column is not None:
             multiples *= ring.exponents(key, factors[:1, :0])[0, weights.column]
-            multiples += sum(column == weights.column for column in columns.T)
-            rows, columns, multiples = (array[multiples > 0] for array in (rows, columns, multiples))
-        parts = np.abs(ring.known(rows)[:, :2]) + rows[:, 2:] * (ring.encloses and weights.radii)
-        masses = modulus(parts[:, 0], parts[:, 1]) * multiples
-        for block, _, own in ring.space.placed[ring.space.angle_count :] if weights.on_discs else ():
-            if np.any(block.suprema(np.ones((1, len(own)), np.int64)) != 1):  # A centre's are all 1.
-                masses *= block.suprema((columns[:, :, None] == own).sum(axis=1))
+            for variable in np.flatnonzero(ring.columns == weights.column).tolist():
+                multiples += sum(factor == variable for factor in factors.T)
+            rows, factors, multiples = (array.compress(multiples > 0, axis=0) for array in (rows, factors, multiples))
+        masses = sizes_of(rows) * multiples
+        for block, variables in ring.narrow_blocks if weights.on_discs else ():
+            masses *= block.suprema((factors[:, :, None] == variables).sum(axis=1))
         return float((masses + RADIUS_FLOOR * ring.encloses).sum())
 
 
@@ -201,20 +222,24 @@ class _Products(RankedPiece):
         return _Products(self.ring, [product for product in products if len(product[1].ranks)])
 
 
-class RankedRing(Ring):
+class RankedRing(NumericRing):
     """Floats, or with `encloses` balls. Like every ring of doubles, it has a float's estimated error as its radius."""
 
     bytes_per_term, seconds_per_product = 220.0, 3e-9
 
     def __init__(self, space: Space, field: Field, encloses: bool) -> None:
-        super().__init__(space, field)
-        self.encloses = encloses
-        self.name = "ball" if encloses else "float"
+        super().__init__(space, field, encloses)
         sides = np.arange(2 * space.size).reshape(2, -1)
         self._key_columns = sides[:, : space.angle_count].ravel()
         self.columns = sides[:, space.angle_count :].ravel()  # of the modes' variables
         self._of_variables = space.harmonics(np.eye(2 * space.size, dtype=np.int64)[self.columns])
         self.polynomials = Polynomials(len(self.columns), encloses)
+        # The blocks whose monomials stay below 1 on the unit domain, with their variables. A centre's reach it.
+        self.narrow_blocks = [
+            (block, np.searchsorted(self.columns, own))
+            for block, _, own in space.placed[space.angle_count :]
+            if np.any(block.suprema(np.ones((1, len(own)), np.int64)) != 1)
+        ]
 
     def known(self, rows: Array) -> Array:
         """Return the rows with a zero for each float that is lost in its error. Arithmetic still uses its value."""
@@ -249,7 +274,7 @@ class RankedRing(Ring):
 
     def piece(self, terms: Mapping[Exponents, acb]) -> RankedPiece:
         exponents = np.array(list(terms), dtype=np.int16).reshape(len(terms), 2 * self.space.size)
-        return self.from_rectangles(exponents, double_rows(list(terms.values())))
+        return self.from_rectangles(exponents, double_rows(list(self.settled(list(terms.values())))))
 
     def from_rectangles(self, exponents: Array, rows: Array) -> RankedPiece:
         modes, groups = exponents[:, self.columns], defaultdict(list)
@@ -270,9 +295,6 @@ class RankedRing(Ring):
             else:
                 done += cast(RankedPiece, piece).forms.items()
         return RankedPiece(self, [*done, *pending.forms.items()]) if done else pending
-
-    def present(self, scalar: acb) -> arb | float:
-        return scalar.real if self.encloses else float(scalar.real.mid())
 
     def encode(self, piece: Piece) -> Json:
         return [[list(key), form.ranks, form.rows] for key, form in cast(RankedPiece, piece).forms.items()]
