@@ -121,6 +121,19 @@ def _sweep(arguments: Namespace, problem: Problem) -> None:
     _deliver(arguments, result, data.sweep_data, reports.sweep_report)
 
 
+def _on_map(arguments: Namespace, problem: Problem) -> None:
+    from lieseries.export import maps
+
+    nf = ls.normalize(problem.hamiltonian, **problem.options, progress=arguments.progress)
+    if arguments.command == "portrait":
+        result = ls.portrait(nf, **_given(arguments, "orbits", "turns", "extent", "mode"))
+        _deliver(arguments, result, maps.portrait_data, maps.portrait_report)
+    elif arguments.plot or arguments.energies:
+        raise InputError("a map's resonances have no --plot and no --energies: `lieseries portrait` draws its islands.")
+    else:
+        _deliver(arguments, maps.MapResonances.of(nf), maps.resonances_data, maps.resonances_report)
+
+
 def _on_normal_form(arguments: Namespace, problem: Problem) -> None:
     commands: dict[str, tuple[str, tuple[str, ...], Callable[..., dict[str, Json]], Callable[..., str]]] = {
         "resonances": ("resonances", (), data.resonances_data, reports.resonances_report),
@@ -159,6 +172,7 @@ def run(arguments: Namespace) -> None:
     _check_outputs(arguments)
     overrides = {key: read_value(text) for key, text in (_assignment(entry, "--set") for entry in arguments.set)}
     problem = ls.read_problem(arguments.file, **overrides)
-    {"normalize": _normalize, "verify": _verify, "sweep": _sweep}.get(arguments.command, _on_normal_form)(
-        arguments, problem
-    )
+    handlers = {"normalize": _normalize, "verify": _verify, "sweep": _sweep, "portrait": _on_map}
+    if problem.hamiltonian.is_map:
+        handlers["resonances"] = _on_map
+    handlers.get(arguments.command, _on_normal_form)(arguments, problem)

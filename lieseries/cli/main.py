@@ -86,7 +86,13 @@ def _parser() -> argparse.ArgumentParser:
         "--initial-radius", metavar="R", help="where orbits start, for the stability time (default: half the radius)"
     )
 
-    _command(commands, "resonances", "show the resonant variables, lines and energy of overlap", "plot", "energies")
+    _command(
+        commands,
+        "resonances",
+        "show the resonant variables and lines, or a map's driving terms and islands",
+        "plot",
+        "energies",
+    )
 
     own = _command(
         commands,
@@ -149,6 +155,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     own.add_argument("--orbits", type=int, metavar="N", help="number of orbits (default 100)")
     own.add_argument("--time", type=float, metavar="T", help="length of each orbit (default 1e6)")
+
+    own = _command(commands, "portrait", "draw a map's orbits over the level curves of its invariant", "plot", "save")
+    own.add_argument("--orbits", type=int, metavar="N", help="number of orbits (default 12)")
+    own.add_argument("--turns", type=int, metavar="N", help="turns of each orbit (default 1000)")
+    own.add_argument("--extent", type=float, metavar="R", help="the largest starting radius, in the new variables")
+    own.add_argument("--mode", type=int, metavar="J", help="the mode whose plane is drawn (default 1)")
 
     own = commands.add_parser("example", help="list the problem files that ship with lieseries, or print one")
     own.add_argument("name", nargs="?", metavar="NAME")

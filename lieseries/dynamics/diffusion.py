@@ -210,7 +210,7 @@ def diffusion(
         whole_number(seed, "seed", 0, 2**63),
     )
     geometry = Resonances(nf)
-    frame, mapping, description = geometry.frame, nf.point_map(), describe(nf.hamiltonian)
+    frame, mapping, description = geometry.frame, nf.point_map(), describe(nf.chart.hamiltonian)
     orbits = whole_number(orbits if points is None else np.size(points) // (2 * frame.size), "orbits", 2, 10**7)
     require_memory(
         1000.0 * orbits * (samples + _TRACK_POINTS / samples), "this ensemble", "Take fewer `orbits` or `samples`."
@@ -218,7 +218,7 @@ def diffusion(
     start = (
         initial_points(geometry, orbits, seed)
         if points is None
-        else as_points(points, nf.hamiltonian.variables).reshape(orbits, -1)
+        else mapping.from_given(as_points(points, nf.hamiltonian.variables).reshape(orbits, -1))
     )
     flow, remainder = flow_from_text(description, False), nf.remainder_norms.get(nf.steps)
     action_scale = mapping.affine[1][0, 0] if frame.chart.grading.scales_actions else 1.0
@@ -273,7 +273,7 @@ def diffusion(
         estimates,
         old_estimates,
         track,
-        start,
+        mapping.to_given(start),
         remainder,
         energy_error,
         step,

@@ -70,7 +70,7 @@ def _indicators(description: str, points: Array, step: float, steps: int, escape
 
 
 def _default_axes(nf: NormalForm) -> list[str]:
-    given = nf.hamiltonian
+    given = nf.chart.hamiltonian
     if given.coordinates:
         return list((given.coordinates + given.momenta)[:2])
     actions = [given.actions[j] for j in nf.chart.active_pairs] or list(given.actions)
@@ -80,15 +80,17 @@ def _default_axes(nf: NormalForm) -> list[str]:
 def _original_grid(
     nf: NormalForm, axes: Sequence[str] | None, extent: float, grid: int
 ) -> tuple[list[str], Array, Array, Array]:
-    names = [declared_as(name, nf.hamiltonian.variables) for name in read_names(axes, "axes")] or _default_axes(nf)
-    variables = nf.hamiltonian.variables
+    names = [declared_as(name, nf.chart.hamiltonian.variables) for name in read_names(axes, "axes")] or _default_axes(
+        nf
+    )
+    variables = nf.chart.hamiltonian.variables
     if len(set(names)) != 2 or len(names) != 2 or not set(names) <= set(variables):
         raise InputError(f"`axes` must name two of the variables {', '.join(variables)}, not {shorten(names)}.")
     origin, matrix = nf.point_map().affine
     points, ticks = np.tile(origin, (grid, grid, 1)), []
     for name, shape in zip(names, ((1, grid), (grid, 1)), strict=True):
         column = variables.index(name)
-        half_width = np.pi if name in nf.hamiltonian.angles else extent * np.linalg.norm(matrix[column])
+        half_width = np.pi if name in nf.chart.hamiltonian.angles else extent * np.linalg.norm(matrix[column])
         ticks.append(origin[column] + half_width * np.linspace(-1, 1, grid))
         points[..., column] = ticks[-1].reshape(shape)
     return names, ticks[0], ticks[1], points
@@ -129,7 +131,7 @@ def _guides(
     if variables == "resonant":
         actions = plane @ frame.basis[:2]
     else:
-        columns = [nf.hamiltonian.actions.index(name) for name in names]
+        columns = [nf.chart.hamiltonian.actions.index(name) for name in names]
         actions = (plane - origin[columns]) / matrix[0, 0] @ np.eye(frame.size)[columns]
     points = np.pad(actions, [(0, 0), (0, 0), (0, frame.size)])
     mean = frame.quadratic_part()
@@ -167,7 +169,7 @@ def fli_map(
         _original_grid(nf, axes, extent, grid) if variables == "original" else _resonant_grid(nf, extent, grid)
     )
     points = points.reshape(grid * grid, -1)
-    description = describe(nf.hamiltonian)
+    description = describe(nf.chart.hamiltonian)
     if step is None:
         flow = flow_from_text(description, False)
         step = flow.choose_step(points, 10 * ENERGY_TOLERANCE * energy_scale(flow, points))

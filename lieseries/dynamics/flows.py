@@ -14,6 +14,7 @@ from lieseries.dynamics import steppers
 from lieseries.dynamics.codegen import COEFFICIENTS, compile_stages
 from lieseries.dynamics.schedules import general_schedule, quadratic_schedule
 from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
+from lieseries.problem.recast import decode_hamiltonian
 from lieseries.series.functions import SeriesFunction, symbol_values, symplectic_pairing
 from lieseries.series.tables import LANES, RealTerms
 from lieseries.symbolic.trees import ArrayEvaluator, Expr, substitute, summands
@@ -167,6 +168,8 @@ def hamiltonian_flow(
     parameters: Mapping[str, float] | None = None,
 ) -> Flow:
     """Return the flow of H. A parameter that is an interval takes its middle."""
+    if hamiltonian.is_map:
+        raise InputError("a map has no flow to integrate: ls.iterate gives its orbits.")
     values = _decimals(symbol_values(symbols_of(hamiltonian.symbols), parameters))
     values |= {symbol: (interval.low + interval.high) / 2 for symbol, interval in hamiltonian.intervals.items()}
     expr = substitute(hamiltonian.with_epsilon(hamiltonian.core), values)
@@ -176,7 +179,7 @@ def hamiltonian_flow(
 @functools.lru_cache(maxsize=8)
 def flow_from_text(description: str, variational: bool) -> Flow:
     """Return the flow of a Hamiltonian that `describe` wrote, as a worker of a cluster needs it."""
-    return hamiltonian_flow(Hamiltonian(**json.loads(description)), variational)
+    return hamiltonian_flow(decode_hamiltonian(json.loads(description)), variational)
 
 
 def describe(hamiltonian: Hamiltonian) -> str:

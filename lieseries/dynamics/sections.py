@@ -196,7 +196,7 @@ def _equilibrium_plans(
     ]
     if not has_saddle:
         plans.append(
-            plan(hamiltonian_flow(nf.hamiltonian, method="gauss"), mapping.to_expansion, mapping.from_expansion)
+            plan(hamiltonian_flow(nf.chart.hamiltonian, method="gauss"), mapping.to_expansion, mapping.from_expansion)
         )
     return plans, label, [nf.variables[column] for column in columns]
 

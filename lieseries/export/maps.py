@@ -61,9 +61,8 @@ def resonances_report(found: MapResonances) -> str:
     ]
     for term in shown:
         powers = ", ".join(map(str, term.drive.powers))
-        lines.append(
-            f"  {term.order:<7}{list(term.drive.harmonic)!s:<16}{powers:<24}{_size(term.drive):<12}{_size(term.response)}"
-        )
+        sizes = f"{_size(term.drive):<12}{_size(term.response)}"
+        lines.append(f"  {term.order:<7}{list(term.drive.harmonic)!s:<16}{powers:<24}{sizes}")
     if chain is None:
         return "\n".join(
             lines + ["", "The normal form has no chain of fixed points near the centre."] * has_one_chain(nf)
@@ -71,7 +70,7 @@ def resonances_report(found: MapResonances) -> str:
     lines += ["", f"The chain of period {chain.period} (estimates), at the action {chain.action:.4g}"]
     if chain.width is not None and chain.frequency is not None:
         lines.append(
-            f"  islands of full width {chain.width:.4g} in the action, with {chain.frequency:.4g} radians of libration a turn"
+            f"  islands of full width {chain.width:.4g} in the action; libration of {chain.frequency:.4g} radians a turn"
         )
     for name, points in (("elliptic", chain.original_elliptic), ("hyperbolic", chain.original_hyperbolic)):
         for point in points[:12]:

@@ -31,8 +31,8 @@ def center_symbol(index: int) -> Expr:
 class _Gradient:
     name = "equilibrium"
     degeneracy = (
-        "the Hamiltonian is singular on the way, or its Hessian is. At the equilibrium that means a zero frequency, for "
-        "which the point must be given as `center`"
+        "the Hamiltonian is singular on the way, or its Hessian is. At the equilibrium that means a zero frequency, "
+        "for which the point must be given as `center`"
     )
 
     def __init__(self, equations: Sequence[Expr], unknowns: Sequence[Expr], values: Mapping[Expr, arb]) -> None:

@@ -19,6 +19,7 @@ from lieseries.normalization.normalizer import normalize
 from lieseries.normalization.result import NormalForm
 from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.problem.options import OPTION_KEYS, read_options, whole_number
+from lieseries.problem.recast import decode_hamiltonian
 from lieseries.symbolic.names import declared_as
 from lieseries.system.checkpoint import Checkpoint
 from lieseries.system.errors import InputError, LieSeriesWarning, LimitError, suggestion
@@ -80,7 +81,7 @@ def _next_order(nf: NormalForm) -> int:
 def _run(
     task: dict[str, Json], max_order: int | None, ensemble: dict[str, Json] | None, stem: str | None
 ) -> dict[str, Json]:
-    hamiltonian, options, started = Hamiltonian(**task["hamiltonian"]), task["options"], time.perf_counter()
+    hamiltonian, options, started = decode_hamiltonian(task["hamiltonian"]), task["options"], time.perf_counter()
 
     def path(name: str) -> str | None:
         return stem and f"{stem}.{name}"

@@ -117,7 +117,8 @@ def test_every_ring_gives_one_normal_form_and_saves_it(name, tmp_path):
 
 def test_known_tune_shifts():
     """Computed by two other programs."""
-    expected = "acos(3/5) - 17*J/22 - 112971*J**2/85184 - 111316459445*J**3/30427043328 - 232061579864937565*J**4/19321415929626624"
+    expected = "acos(3/5) - 17*J/22 - 112971*J**2/85184 - 111316459445*J**3/30427043328"
+    expected += " - 232061579864937565*J**4/19321415929626624"
     (found,) = example_form("henon_map").frequency_map(sympy=True)
     assert found.subs(sympy.Symbol("I"), sympy.Symbol("J")) == sympy.sympify(expected)
     (found,) = example_form("standard_map", coefficients="exact").frequency_map(sympy=True)

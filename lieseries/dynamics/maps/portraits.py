@@ -92,7 +92,7 @@ def portrait(
         contour_generator(ticks, ticks, heights),
         [*invariant(starts), *([chain.energy] if chain else [])],
     )
-    lines = [np.vstack([line, [np.nan, np.nan]]) for level in levels for line in contours.lines(level)]
+    lines = [np.vstack([np.asarray(line), [np.nan, np.nan]]) for level in levels for line in contours.lines(level)]
     curves = drawn(mapping.to_original(embedded(np.concatenate([np.full((1, 2), np.nan), *lines])), 1e-7))
     fixed = [drawn(chain.original_elliptic), drawn(chain.original_hyperbolic)] if chain else [np.zeros((0, 2))] * 2
     axes = list(nf.hamiltonian.variables) if chart.mode_count == 1 else [nf.variables[column] for column in columns]

@@ -135,8 +135,8 @@ def islands(nf: NormalForm, parameters: Mapping[str, float] | None = None) -> Is
     if not has_one_chain(nf):
         raise InputError(
             f"islands are found for one resonance of one centre, such as resonances = [4] near a tune of 1/4, and this "
-            f"normal form has {nf.resonances or 'none'}. A resonance that couples modes has invariant curves in place of "
-            "fixed points: `interpolating_hamiltonian` gives its dynamics."
+            f"normal form has {nf.resonances or 'none'}. A resonance that couples modes has invariant curves in "
+            "place of fixed points: `interpolating_hamiltonian` gives its dynamics."
         )
     period, plane = max(basis[0]), _Plane(nf.interpolating_hamiltonian.lambdify(parameters), int(np.argmax(basis[0])))
     reach = 2 * natural_radius(nf, parameters)
@@ -173,7 +173,7 @@ def natural_radius(nf: NormalForm, parameters: Mapping[str, float] | None = None
         return nf.radius
     directions = np.random.default_rng(0).normal(size=(64, len(nf.variables)))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    radii = []
+    radii: list[float] = []
     for step in range(1, nf.steps + 1):
         parts = [
             series.lambdify(parameters).gradient(directions)

@@ -35,7 +35,7 @@ def pruned(piece: Piece) -> Piece:
 
 
 def periodic_columns(
-    path: Path, field: Field, block: Block, columns: Sequence[Sequence[Scalar]], frequencies: Sequence[Scalar]
+    path: Path, field: Field, block: Block, columns: Sequence[Iterable[Scalar]], frequencies: Sequence[Scalar]
 ) -> list[list[Spectrum]]:
     """Return, for each of a block's variables, the Fourier series of its coefficient in each of the old variables.
 
@@ -128,9 +128,9 @@ class FloquetChart(Chart):
     def remark(self) -> str:
         time, angle = self.hamiltonian.angles[0], self.space.names.angles[0]
         return (
-            f"Floquet's reduction comes first, so the {'' if self.rests else 'centre and the '}linear modes are periodic "
-            f"in {time}, and are given at {time} = 0. Harmonics of time below 2^-{self.ring.bits + CUT_BITS} of the "
-            "largest are cut."
+            f"Floquet's reduction comes first, so the {'' if self.rests else 'centre and the '}linear modes are "
+            f"periodic in {time}, and are given at {time} = 0. Harmonics of time below "
+            f"2^-{self.ring.bits + CUT_BITS} of the largest are cut."
         ) + f" A multiplier is negative, so the new angle is {angle} = {time}/2." * (self.periods > 1)
 
     def new_solver(self) -> Solver:

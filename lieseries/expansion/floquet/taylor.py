@@ -83,7 +83,8 @@ class Solution:
             while time < end:
                 if len(self.times) == _MOST_STEPS:
                     raise InputError(
-                        f"one period of the drive takes more than {_MOST_STEPS} steps: it is too slow beside the modes, or nearly singular."
+                        f"one period of the drive takes more than {_MOST_STEPS} steps: it is too slow beside the "
+                        "modes, or nearly singular."
                     )
                 try:
                     rows = self._expansion(time, state)

@@ -68,8 +68,8 @@ class MapChart(Chart):
         if not any(self.rotation):
             return "The normalized map is the time-1 flow of Z."
         return (
-            f"The normalized map is the rotation by ({', '.join(map(str, self.rotation))}) turns, after the time-1 flow "
-            "of Z with that rotation taken out of its frequencies."
+            f"The normalized map is the rotation by ({', '.join(map(str, self.rotation))}) turns, after the time-1 "
+            "flow of Z with that rotation taken out of its frequencies."
         ) + " Half a turn of a saddle is its reflection." * any(
             part and not turns for part, turns in zip(self.rotation, self.space.turns, strict=True)
         )

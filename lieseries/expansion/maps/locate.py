@@ -98,10 +98,11 @@ def _fixed_point(mapping: Map, options: Options) -> tuple[list[Expr], Field]:
         if not mapping.intervals:
             return _refined(mapping, options, center, field)
     shown = [extended.expression(x) if extended.is_symbolic(x) else f"{approximate(extended, x):.6g}" for x in moves]
+    scope = " for every value of the intervals" * bool(mapping.intervals)
     raise InputError(
-        f"the `center` {shorten(center, 120)} is not a fixed point{' for every value of the intervals' * bool(mapping.intervals)}: "
-        f"the map moves {', '.join(mapping.variables)} by [{shorten(', '.join(map(str, shown)), 300)}]. Give the point as "
-        "`near` to have it refined."
+        f"the `center` {shorten(center, 120)} is not a fixed point{scope}: the map moves "
+        f"{', '.join(mapping.variables)} by [{shorten(', '.join(map(str, shown)), 300)}]. Give the point as `near` to "
+        "have it refined."
     )
 
 
@@ -164,10 +165,11 @@ def locate_map(mapping: Map, options: Options) -> MapChart:
     try:
         modes, multipliers = symplectic_modes(field, matrix, proved, mapping.variables)
     except ParabolicError as error:
+        doubt = ", or cannot be told from that in balls" * (options.coefficients == "ball")
         raise InputError(
             f"the map has a tune on {'an integer' if error.multiplier > 0 else 'a half'}: its linear part has the "
-            f"eigenvalue {error.multiplier}{', or cannot be told from that in balls' * (options.coefficients == 'ball')}. "
-            "The fixed point is then neither elliptic nor hyperbolic: move the tune off it."
+            f"eigenvalue {error.multiplier}{doubt}. The fixed point is then neither elliptic nor hyperbolic: move "
+            "the tune off it."
         ) from None
     frequencies = [x for mode in modes for x in mode.frequencies]
     columns = [v for mode in modes for v in mode.along_q] + [v for mode in modes for v in mode.along_p]

@@ -151,8 +151,8 @@ def require_symplectic(mapping: Map, points: Sequence[Point], field: Field) -> N
             shown = brackets[place].expand() if len(str(brackets[place])) < 300 else brackets[place]
             raise InputError(
                 f"{element.label} is not symplectic: the bracket {{{first}', {second}'}} of the images is "
-                f"{shorten(shown, 200)}, and must be {int(place[1] == place[0] + half)}. Decimals are exact, so write a "
-                "rotation with cos and sin. The images are those of the coordinates, and then of the momenta."
+                f"{shorten(shown, 200)}, and must be {int(place[1] == place[0] + half)}. Decimals are exact, so write "
+                "a rotation with cos and sin. The images are those of the coordinates, and then of the momenta."
             )
 
 

@@ -67,8 +67,8 @@ class Logarithm:
         mean = 1 + acb(arb(0, 1), arb(0, 1)) * abs(rate).expm1() if rate.contains(0) else rate.expm1() / rate
         if not abs(mean) > 1e-3:
             raise InputError(
-                f"the harmonic {list(harmonic)} is a whole turn away from its resonance, so the normal form is no flow. "
-                "Give `resonances` that are nearer to the tunes, or a lower `degree`."
+                f"the harmonic {list(harmonic)} is a whole turn away from its resonance, so the normal form is no "
+                "flow. Give `resonances` that are nearer to the tunes, or a lower `degree`."
             )
         return 1 / mean
 
