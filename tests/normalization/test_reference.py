@@ -45,7 +45,8 @@ def test_fourier_coefficients_keep_their_digits_far_down():
     """The mean is the integral of exp(−4t) I₀(t)³ over t > 0; the others are from an independent program."""
     nf = example_form("arnold_double", steps=0, eps=1)
     exponents, rows = nf.remainder.total.rectangles()
-    found = dict(zip(map(tuple, exponents[:, :3].tolist()), rows[:, 0], strict=True))
+    pure = ~exponents[:, 3:].any(axis=1)
+    found = dict(zip(map(tuple, exponents[pure, :3].tolist()), rows[pure, 0], strict=True))
     expected = {(0, 0, 0): "0.281862976225434", (1, 0, 0): "-0.04248396830058"}
     expected |= {(17, 17, 16): "2.168667861e-20", (50, 0, 0): "8.116998184e-32"}
     assert [found[k] for k in expected] == list(map(digits, expected.values()))

@@ -19,10 +19,11 @@ from lieseries.series.plain import PlainRing
 from lieseries.series.resonance import Module
 from lieseries.series.ring import Weights
 from lieseries.series.space import Names, Space
+from lieseries.series.words.ring import WordRing
 
 A, C, S = ANGLE, CENTER, SADDLE
 SPACES = [(A,), (A, A), (A, A, A), (C, C), (S, C), (A, C), (A, A, S, C), (A,) * 6, (C,) * 6]
-RINGS = ["plain", "exact", "float", "ball"]
+RINGS = ["plain", "exact", "float", "ball", "float106", "ball106", "float212", "ball212"]
 
 
 def make_ring(name, pairs):
@@ -30,7 +31,9 @@ def make_ring(name, pairs):
     if name == "exact":
         return ExactRing(space, ExactField(2 * len(pairs)))
     if name == "plain":
-        return PlainRing(space, BallField(), 200)
+        return PlainRing(space, BallField(), 300)
+    if name[-3:].isdecimal():
+        return WordRing(space, BallField(), name.startswith("ball"), int(name[-3:]) // 53)
     return DoubleRing(space, BallField(), name == "ball", range(space.angle_count))
 
 
@@ -57,10 +60,11 @@ def assert_vanishes(ring, *pieces):
     """The sum is exactly zero, or in balls may be, although its parts are not."""
     assert any(pieces)
     assert all(ring.field.may_vanish(value) for value in ring.sum(pieces).terms().values())
-    assert ring.name == "ball" or not ring.sum(pieces)
+    assert ring.name == "ball" or not ring.sum(pieces).has_terms()
 
 
-def assert_matches(fast, plain, tolerance=1e-13):
+def assert_matches(fast, plain):
+    scale = 2.0 ** (53 - fast.ring.bits)
     found = {key: fast.ring.field.enclose(value) for key, value in fast.terms().items()}
     expected = plain.terms()
     assert expected
@@ -68,10 +72,10 @@ def assert_matches(fast, plain, tolerance=1e-13):
     with precision(300):
         for key in {*found, *expected}:
             a, b = found.get(key, acb(0)), expected.get(key, acb(0))
-            assert abs(a.mid() - b.mid()) < tolerance * largest, key
+            assert abs(a.mid() - b.mid()) < 1e-13 * scale * largest, key
             if fast.ring.name == "ball":
-                assert all(x.contains(y.mid()) or abs(y) < 1e-50 for x, y in ((a.real, b.real), (a.imag, b.imag))), key
-                assert a.rad() < 1e-9 * largest
+                assert all(x.contains(y.mid()) or abs(y) < 1e-80 for x, y in ((a.real, b.real), (a.imag, b.imag))), key
+                assert a.rad() < 1e-9 * scale * largest
 
 
 @pytest.mark.parametrize("pairs", SPACES, ids=str)
@@ -104,7 +108,7 @@ def test_signs_of_the_canonical_pairs(name):
 
 
 @pytest.mark.parametrize("pairs", SPACES, ids=str)
-@pytest.mark.parametrize("name", ["exact", "float", "ball"])
+@pytest.mark.parametrize("name", RINGS[1:])
 def test_tuned_brackets_and_products_match_the_plain_ones(name, pairs):
     fast, plain = (
         [random_piece(make, seed, 12) for seed in (1, 2)]
@@ -125,7 +129,8 @@ def test_the_transform_bracket_matches_the_plain_one(name, angles, reach):
     result = DensePiece.from_sparse(fast[0]).transform_bracket(DensePiece.from_sparse(fast[1]))
     assert_matches(result, plain[0].bracket(plain[1]))
     if name == "float":  # No noise has become a term.
-        assert result.plus().terms().keys() <= plain[0].bracket(plain[1]).terms().keys()
+        shown = {key for key, value in result.plus().terms().items() if not value.contains(0)}
+        assert shown <= plain[0].bracket(plain[1]).terms().keys()
 
 
 @pytest.mark.parametrize("save_memory", [False, True])
