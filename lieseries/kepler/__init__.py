@@ -1,0 +1,1 @@
+"""Perturbed Kepler motion: functions on the orbit, their averages, and mean elements."""
