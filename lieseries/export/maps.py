@@ -70,7 +70,7 @@ def resonances_report(found: MapResonances) -> str:
     lines += ["", f"The chain of period {chain.period} (estimates), at the action {chain.action:.4g}"]
     if chain.width is not None and chain.frequency is not None:
         lines.append(
-            f"  islands of full width {chain.width:.4g} in the action; libration of {chain.frequency:.4g} radians a turn"
+            f"  islands of full width {chain.width:.4g} in the action; libration {chain.frequency:.4g} rad a turn"
         )
     for name, points in (("elliptic", chain.original_elliptic), ("hyperbolic", chain.original_hyperbolic)):
         for point in points[:12]:
