@@ -21,15 +21,17 @@ if TYPE_CHECKING:
     from lieseries.dynamics.maps.iteration import iterate
     from lieseries.dynamics.maps.portraits import Portrait, portrait
     from lieseries.dynamics.maps.resonances import DrivingTerm, Islands, driving_terms, islands
-    from lieseries.dynamics.orbits import Orbits, integrate
+    from lieseries.dynamics.orbits import Orbits
     from lieseries.dynamics.resonances import Resonances, resonances
     from lieseries.dynamics.sections import Section, section
     from lieseries.export.plots import plot
-    from lieseries.normalization.normalizer import normalize
+    from lieseries.kepler.hansen import hansen
     from lieseries.normalization.result import NormalForm
     from lieseries.problem.files import Problem, example, read_problem
     from lieseries.problem.hamiltonian import Hamiltonian
     from lieseries.problem.maps import Map
+    from lieseries.studies.entries import normalize
+    from lieseries.studies.integration import integrate
     from lieseries.studies.loading import load
     from lieseries.studies.sweep import Sweep, sweep
     from lieseries.system.errors import InputError, LieSeriesError, LieSeriesWarning, LimitError, ProofError
@@ -49,15 +51,17 @@ _HOMES = {
     "dynamics.maps.iteration": ("iterate",),
     "dynamics.maps.portraits": ("Portrait", "portrait"),
     "dynamics.maps.resonances": ("DrivingTerm", "Islands", "driving_terms", "islands"),
-    "dynamics.orbits": ("Orbits", "integrate"),
+    "dynamics.orbits": ("Orbits",),
     "dynamics.resonances": ("Resonances", "resonances"),
     "dynamics.sections": ("Section", "section"),
     "export.plots": ("plot",),
-    "normalization.normalizer": ("normalize",),
+    "kepler.hansen": ("hansen",),
     "normalization.result": ("NormalForm",),
     "problem.files": ("Problem", "example", "read_problem"),
     "problem.hamiltonian": ("Hamiltonian",),
     "problem.maps": ("Map",),
+    "studies.entries": ("normalize",),
+    "studies.integration": ("integrate",),
     "studies.loading": ("load",),
     "studies.sweep": ("Sweep", "sweep"),
     "system.errors": ("InputError", "LieSeriesError", "LieSeriesWarning", "LimitError", "ProofError"),
@@ -67,7 +71,7 @@ __all__ = [
     "Bound", "Diffusion", "DrivingTerm", "FLIMap", "Hamiltonian", "InputError", "Islands", "LieSeriesError",
     "LieSeriesWarning", "LieTransformation", "LimitError", "Map", "NormalForm", "Orbits", "PhaseSpace", "Portrait",
     "Problem", "ProofError", "Resonances", "Section", "Series", "Stability", "Sweep", "Verification", "bracket",
-    "diffusion", "driving_terms", "example", "fli_map", "integrate", "islands", "iterate", "lie_operator",
+    "diffusion", "driving_terms", "example", "fli_map", "hansen", "integrate", "islands", "iterate", "lie_operator",
     "lie_transform", "load", "normalize", "plot", "portrait", "read_problem", "resonances", "section",
     "solve_homological", "sweep", "verify",
 ]  # fmt: skip

@@ -139,7 +139,7 @@ def scaled_energy(nf, points):
     expr = given.expr._sympy_()
     values = {sympy.Symbol(name): value._sympy_() for name, value in given.parameters.items()}
     energy = sympy.lambdify(sympy.symbols(given.variables), expr.subs(values))(*points.T)
-    if given.coordinates or not nf.center:
+    if not nf.chart.grading.scales_actions:
         return energy
     eps = sympy.Symbol(given.small_parameter)
     unperturbed = (

@@ -61,6 +61,7 @@ def test_imports_make_no_circle():
 def test_no_module_uses_another_s_private_names():
     of_libraries = {
         "_cache",
+        "_getframe",
         "_rebuild",
         "_reduce",
         "_SubParsersAction",

@@ -81,6 +81,8 @@ def _deliver(
 
 
 def _normalize(arguments: Namespace, problem: Problem) -> None:
+    if arguments.plot and problem.hamiltonian.kepler is not None:
+        raise InputError("--plot draws the norm of the remainder, and a problem with `kepler` has none.")
     if arguments.plot and "radius" not in problem.options:
         raise InputError("--plot draws the norm of the remainder, which needs a `radius`: add --set radius=...")
     style = {"variables": arguments.variables}

@@ -24,6 +24,11 @@ Array = np.ndarray
 def require_numerical(nf: object, what: str) -> None:
     if not isinstance(nf, NormalForm):
         raise InputError(f"{what} takes a normal form, as ls.normalize returns it.")
+    if nf.hamiltonian.kepler is not None:
+        raise InputError(
+            f"{what} works around a point, and a problem with `kepler` has none. Make a Hamiltonian of the secular "
+            "`expr`, without `kepler`, and give it a `center`."
+        )
     if nf.hamiltonian.is_map:
         raise InputError(f"{what} works on flows. For a map there are portrait, iterate, islands and driving_terms.")
     if not nf.chart.grading.has_center:

@@ -222,6 +222,8 @@ def _no_exact_equilibrium() -> NotExactError:
 
 
 def locate(hamiltonian: Hamiltonian, options: Options) -> Chart:
+    if hamiltonian.kepler is not None:
+        raise InputError("a problem with `kepler` has no point to work around: it takes `normalize` and `integrate`.")
     # The other shapes are imported when they occur, which keeps small jobs quick.
     if isinstance(hamiltonian, Map):
         from lieseries.expansion.maps.locate import locate_map

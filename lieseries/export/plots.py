@@ -315,6 +315,8 @@ def plot(result: object, path: PathLike | None = None, *, energies: Sequence[flo
         "Resonances": lambda geometry: _resonances(geometry, energies),
         "FLIMap": lambda chart: _fli(chart, list(energies)),
     }
+    if type(result).__name__ == "KeplerNormalForm":
+        raise InputError("the picture of a normal form is its remainder's norm, and a problem with `kepler` has none.")
     if type(result).__name__ not in drawings:
         raise InputError(f"there is no picture of a {type(result).__name__}; there is one of: {', '.join(drawings)}.")
     figure = drawings[type(result).__name__](result)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -117,16 +118,22 @@ def _logarithm(field: Field, multiplier: Scalar, turns: bool) -> Scalar:
         return field.number(0) + (ball.arg() if turns else abs(ball.real).log())
     if not turns:
         return field.number(call("log", field.expression(multiplier * field.sign(multiplier))))
-    if (angle := _written_angle(field, field.expression(multiplier.imag / (multiplier.real + 1)))) is not None:
+    if (angle := _written_angle(field, multiplier)) is not None:
         return field.number(angle)
     return field.number(call("acos", field.expression(multiplier.real))) * field.sign(multiplier.imag)
 
 
-def _written_angle(field: Field, tangent: Expr) -> Expr | None:
-    """Return the a of tan(a/2). A number is brought into (−π, π]; a symbol stays as the user wrote it."""
-    for sign in (1, -1):
-        if isinstance(written := sign * tangent, se.tan):
-            angle = 2 * sign * written.args[0]
+def _written_angle(field: Field, multiplier: Scalar) -> Expr | None:
+    """Return the a of a multiplier that is written in tan(a/2), but for the quarter turns that symengine takes out.
+
+    A number is brought into (−π, π]; a symbol stays as the user wrote it.
+    """
+    for quarters, sign in itertools.product((0, 1, -1, 2), (1, -1)):
+        turned = multiplier * field.imaginary_unit ** (4 - quarters)
+        if field.may_vanish(turned.real + 1):
+            return None
+        if isinstance(written := sign * field.expression(turned.imag / (turned.real + 1)), se.tan):
+            angle = 2 * sign * written.args[0] + quarters * se.pi / 2
             turns = 0 if angle.free_symbols else round(float(field.balls().number(angle / (2 * se.pi)).real))
             return angle - 2 * se.pi * turns
     return None

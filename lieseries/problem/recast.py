@@ -106,13 +106,20 @@ def _unused(name: str, taken: Sequence[str]) -> str:
 
 
 def _role(given: Hamiltonian, action: Expr, angle: Expr, value: Expr) -> str:
-    """A time angle has an action that occurs only as ωI, and itself occurs only in the perturbation."""
+    """A time angle has an action that occurs only as ωI."""
     rate = given.core.diff(action)
     if angle in given.core.free_symbols and rate != 0 and rate.free_symbols.isdisjoint(symbols_of(given.variables)):
-        unperturbed = substitute(given.core, dict.fromkeys(given.graded_values, se.Integer(0)))
-        if angle not in unperturbed.free_symbols:
-            return KEPT
-    return POLAR if value == 0 else PLAIN
+        return KEPT
+    return POLAR if value == 0 and not _passes_through_zero(given, action, angle) else PLAIN
+
+
+def _passes_through_zero(given: Hamiltonian, action: Expr, angle: Expr) -> bool:
+    """H = I²/2 − cos φ depends on φ at I = 0 and is smooth there, so that line is no point of polar variables."""
+    try:
+        at_zero = [substitute(given.core.diff(x), {action: se.Integer(0)}) for x in (angle, action)]
+    except InputError:
+        return False
+    return at_zero[0].expand() != 0 and not any(x.has(se.zoo, se.nan, se.oo) for x in at_zero)
 
 
 def recast(given: Hamiltonian, options: Options) -> tuple[Hamiltonian, Options]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import symengine as se
 from flint import fmpz
 
-from lieseries.scalars.element import Exact, Generator
+from lieseries.scalars.element import Exact, Generator, Polynomial
 from lieseries.scalars.residues import Residues
 from lieseries.scalars.tower import Tower
 from lieseries.symbolic.trees import power
@@ -27,6 +27,12 @@ def _absolute(field: Tower, scalar: Exact) -> Exact:
     oriented = -scalar if field.enclose(scalar).real < 0 else scalar
     field.assume_positive(oriented)
     return oriented
+
+
+def _root_of_other_degree(field: Tower, polynomial: Polynomial, prime: int) -> Generator | None:
+    """Return the root that the polynomial is, if its degree is another prime. √∛3 must not be new beside √3."""
+    roots = (x for x in field.generators_of(polynomial) if x.degree not in (0, prime) and x.expr != se.I)
+    return next((x for x in roots if not field.element(x) - Exact(field, polynomial)), None)
 
 
 def positive_root(field: Tower, scalar: Exact, degree: int) -> Exact:
@@ -52,7 +58,13 @@ def positive_root(field: Tower, scalar: Exact, degree: int) -> Exact:
         whole, rest = divmod(int(times), prime)
         if whole:
             outside *= factor**whole
-        if rest and sign:
+        if rest and (root := _root_of_other_degree(field, polynomial, prime)):
+            # With g^d = c and m × prime = rest + k d, the root of g^rest is g^m over that of c^k.
+            m = rest * pow(prime, -1, root.degree) % root.degree + root.degree
+            outside *= factor**m / positive_root(field, Exact(field, root.radicand), prime) ** (
+                (m * prime - rest) // root.degree
+            )
+        elif rest and sign:
             separate += [factor] * rest
         elif rest:
             inside *= factor**rest

@@ -59,10 +59,14 @@ class Divisors:
                     raise _vanishing(harmonic)
                 self._inverses[harmonic] = 1 / divisor
             if self.field.is_symbolic(divisor):
-                self.symbolic |= self.field.vanishing_factors(divisor)
+                self.symbolic |= self.conditions(divisor)
             else:
                 self._note_small(np.array([harmonic]), np.array([upper(abs(self.field.enclose(divisor)))]))
         return self._inverses[harmonic]
+
+    def conditions(self, divisor: Scalar) -> set[Expr]:
+        """Return the factors that must not vanish, for a symbolic divisor not to."""
+        return self.field.vanishing_factors(divisor)
 
     @functools.cached_property
     def _limbs(self) -> tuple[np.ndarray, np.ndarray]:

@@ -19,6 +19,7 @@ _RECORDS = {
     "sweep": ("studies.sweep", "Sweep"),
     "series": ("algebra.series", "Series"),
     "Lie transformation": ("algebra.transformations", "LieTransformation"),
+    "Kepler series": ("kepler.series", "KeplerSeries"),
     "Kepler normal form": ("kepler.result", "KeplerNormalForm"),
 }
 

@@ -127,6 +127,11 @@ def _tasks(
     options: dict[str, object],
     ensemble_keys: tuple[str, ...],
 ) -> list[dict[str, Json]]:
+    if hamiltonian.kepler is not None:
+        raise InputError(
+            "a sweep compares norms of remainders, and a problem with `kepler` has none. Its result is symbolic: keep "
+            "the parameter in `symbols`."
+        )
     if (
         not isinstance(vary, Mapping)
         or not vary

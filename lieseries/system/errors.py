@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
 
 
@@ -36,6 +38,14 @@ class ProofError(LieSeriesError):
 
 class LieSeriesWarning(UserWarning):
     """A result stands, but needs a second look."""
+
+
+def warn(message: str) -> None:
+    """Issue a LieSeriesWarning at the user's own line, however deep in the package the doubt arose."""
+    frame, level = sys._getframe(1), 2
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("lieseries."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, LieSeriesWarning, stacklevel=level)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

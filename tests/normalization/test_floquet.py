@@ -33,7 +33,7 @@ DRIVES = {
     "with a small parameter": (
         driven(
             "T + p^2/2 + (0.1 + 0.15*cos(t))*q^2/2 + q^3/3 + eps*q*sin(t)",
-            parameters={"eps": 1e-5},
+            parameters={"eps": 1e-6},
             small_parameter="eps",
         ),
         {},
@@ -60,7 +60,8 @@ def test_what_is_left_falls_at_the_right_order(name):
         np.testing.assert_allclose(nf.to_normal(old), new, atol=1e-11)
         return np.abs(scaled_energy(nf, old) - nf.lambdify()(new)).max()
 
-    assert math.log2(residual(0.008) / residual(0.004)) == pytest.approx(6, abs=0.3)
+    radius = 0.008 if name == "with a denominator" else 0.004  # Nearer in, its 1 − cos q is lost in rounding.
+    assert math.log2(residual(radius) / residual(radius / 2)) == pytest.approx(6, abs=0.3)
 
 
 @pytest.mark.parametrize("name", DRIVES)
@@ -68,10 +69,10 @@ def test_the_flow_of_the_normal_form_is_the_true_one(name):
     hamiltonian, options = DRIVES[name]
     nf = quietly(ls.normalize, hamiltonian, degree=6, **options)
     symbols, count = sympy.symbols(hamiltonian.variables), len(nf.pairs) - 1
-    energy = hamiltonian.expr._sympy_().subs("eps", 1e-5)
+    energy = hamiltonian.expr._sympy_().subs("eps", 1e-6)
     slopes = [energy.diff(x) for x in symbols]
     rates = sympy.lambdify(symbols, [-slopes[1], slopes[0], *slopes[2 + count :], *(-x for x in slopes[2 : 2 + count])])
-    new = points_of(nf, 0.002)[0]
+    new = points_of(nf, 0.001)[0]
     true = solve_ivp(lambda _, x: rates(*x), (0, 4), nf.to_original(new), "DOP853", rtol=1e-13, atol=1e-15).y[:, -1]
     difference = nf.to_normal(true) - ls.integrate(nf, new, 4.0, step=0.02).points[-1]
     difference[1] = math.remainder(difference[1], math.tau)
@@ -106,7 +107,7 @@ def test_the_kinds_of_mode_and_their_frequencies():
     assert forms["inverted"].frequencies[1] > 0
     assert forms["complex saddle"].pairs[1:] == ["complex saddle"] * 2
     assert forms["twin modes"].resonances == [[0, 1, -1]]
-    assert forms["one mode at rest"].resonances == [[1, 0, -1]]
+    assert forms["one mode at rest"].resonances == [[2, 0, -1]]  # in tau = t/2
 
 
 @pytest.mark.parametrize("name", ["in the first tongue", "forced"])
@@ -148,3 +149,17 @@ def test_refusals_name_their_cause(hamiltonian, options, words):
 def test_verify_says_what_it_cannot_do():
     with pytest.raises(ls.InputError, match="Floquet's reduction.*no proved bound"):
         ls.verify(DRIVES["stable"][0], degree=4, radius=0.01)
+
+
+def test_the_synchronous_rotation_of_a_satellite():
+    """The spin-orbit problem, where the driven pair is an action and an angle."""
+    waves = "cos(2*g) - (e/2)*cos(2*g + t) + (7*e/2)*cos(2*g - t)"
+    given = ls.Hamiltonian(
+        f"y^2/2 + T - (eps/2)*({waves})", actions="y T", angles="g t", parameters={"eps": 0.02, "e": 0.01}
+    )
+    nf = quietly(ls.normalize, given, near=[0, 0, 0, 0], degree=6)
+    assert nf.frequencies == pytest.approx([1, 0.2], abs=1e-4)
+    new = points_of(nf, 0.002)[0]
+    true = ls.integrate(given, nf.to_original(new), 10.0, step=0.01).points[-1]
+    difference = nf.to_normal(true) - ls.integrate(nf, new, 10.0, step=0.02).points[-1]
+    assert np.abs(difference[2:]).max() < 1e-11

@@ -66,6 +66,7 @@ MAPS = {
     ),
     "pendulum": (planar([{"flow": "p^2/2 - cos(x)", "time": 0.9}, {"kick": "x^3/3", "repeat": 2}]), {}),
 }
+# These have no exact normal form, or one with many constants that takes long.
 NOT_EXACT = {
     "near 1/3",
     "near 1/2",
@@ -75,6 +76,8 @@ NOT_EXACT = {
     "pendulum",
     "coupled",
     "complex saddle",
+    "thick lenses",
+    "tunes of one sine",
 }
 
 
@@ -146,6 +149,20 @@ def test_the_tune_shift_as_a_formula_in_the_tune(as_elements):
     assert not nf.assumptions
 
 
+def test_exact_thick_lenses_and_tunes():
+    lenses = planar([{"flow": "p^2/2 + x^2/2", "time": "a"}, {"flow": "p^2/2 + x^3", "time": "1/2"}], symbols="a")
+    exact, floats = ls.normalize(lenses, degree=4), ls.normalize(lenses.with_parameters(a=0.7), degree=4)
+    assert exact.lambdify({"a": 0.7})([0.3, 0.4]) == pytest.approx(floats.lambdify()([0.3, 0.4]), rel=1e-13)
+    tunes = ls.normalize(MAPS["tunes of one sine"][0], degree=2, coefficients="exact").tunes
+    assert list(map(str, tunes)) == ["13/100", "37/100"]
+
+
+def test_symbolic_divisors_are_the_resonances():
+    """The standard map has cos ω = 1 − K/2, so the tunes 1/6, 1/4 and 1/3 are at K = 1, 2 and 3."""
+    nf = ls.normalize(planar(["x + p - K*sin(x)", "p - K*sin(x)"], symbols="K"), degree=6)
+    assert {root for divisor in nf.divisors for root in sympy.solve(divisor._sympy_())} - {0, 4} == {1, 2, 3}
+
+
 def test_the_tune_depends_on_a_graded_parameter():
     chromatic = planar(
         [{"kick": "k*x^2/2"}, {"flow": "p^2/2", "time": "1/(1 + d)"}],
@@ -164,7 +181,7 @@ def test_the_tune_depends_on_a_graded_parameter():
 
 @pytest.mark.parametrize(
     ("name", "radius", "tolerance"),
-    [("standard_map", 0.3, 1e-7), ("henon_map_4d", 0.03, 1e-11), ("fodo_ring", 0.004, 1e-8)],
+    [("standard_map", 0.3, 1e-7), ("henon_map_4d", 0.03, 1e-11), ("fodo_ring", 0.001, 1e-9)],
 )
 def test_tunes_match_those_of_tracked_orbits(name, radius, tolerance):
     nf = example_form(name)
@@ -172,7 +189,7 @@ def test_tunes_match_those_of_tracked_orbits(name, radius, tolerance):
     new = np.append(np.zeros(count), radius * np.linspace(1, 0.7, count))
     orbit = ls.iterate(nf.hamiltonian, nf.to_original(new), 4000)
     q, p = np.split(orbit @ np.linalg.inv(nf.linear_map).T, 2, axis=1)
-    values = dict(zip(nf.actions, new[count:] ** 2 / 2, strict=True))
+    values = dict(zip(sympy.symbols(nf.actions), new[count:] ** 2 / 2, strict=True))
     for j, frequency in enumerate(nf.frequency_map()):
         predicted = float(frequency.subs(values)) / math.tau
         assert abs(predicted - nf.tunes[j]) > 1000 * tolerance
@@ -204,7 +221,7 @@ def test_the_remainder_has_a_least_step_and_the_invariant_is_kept(tmp_path):
 
 
 def test_islands_are_where_the_map_has_them():
-    mapping = henon("2*pi*0.252")
+    mapping = henon("2*pi*0.252", "x^2 + x^3")
     nf = ls.normalize(mapping, degree=14, resonances=[4])
     chain = ls.islands(nf)
     assert (chain.period, len(chain.elliptic), len(chain.hyperbolic)) == (4, 4, 4)
@@ -298,3 +315,17 @@ def test_tools_for_flows_refuse_a_map_by_name():
     ):
         with pytest.raises(ls.InputError, match="a map"):
             call()
+
+
+def test_the_commands_for_maps(run, problem_file, tmp_path):
+    path, near = problem_file("henon_map"), ["c=cos(2*pi*0.205)", "s=sin(2*pi*0.205)", "resonances=[5]"]
+    near = [word for setting in (*near, "coefficients=float") for word in ("--set", setting)]
+    status, result, _ = run("normalize", path, "--json")
+    assert (status, result["rotation"], result["normal_form"][1]["cos"]) == (0, ["0"], "-17/44")
+    assert "Tunes" in run("normalize", path, "--latex", tmp_path / "map.tex")[1]
+    chain = run("resonances", path, *near, "--json")[1]["islands"]
+    assert (chain["period"], len(chain["original_elliptic"])) == (5, 5)
+    assert "chain of period 5" in run("resonances", path, *near)[1]
+    assert run("portrait", path, *near, "--turns", 20, "--plot", tmp_path / "map.png")[0] == 0
+    assert (tmp_path / "map.png").stat().st_size > 10_000
+    assert "takes the normal form of a map" in run("portrait", problem_file("pendulum"))[2]

@@ -285,7 +285,8 @@ def test_weights():
         (polar("P + P*cos(p)"), {"center": [0, 0]}, "harmonic 1 of p with P, which breaks d'Alembert"),
         (polar("P + P*cos(4*p)/9"), {"center": [0, 0]}, "harmonic 4 of p.*d'Alembert"),
         (polar("P + P^(4/3)"), {"center": [0, 0]}, r"P\^\(4/3\), which breaks d'Alembert"),
-        (polar("P + P^2 + cos(p)"), {"center": [0, 0]}, "no factor of P.*d'Alembert"),
+        (polar("P + P^2 + cos(p)"), {"center": [0, 0]}, "not an equilibrium"),
+        (polar("P + (1 + sqrt(P))*cos(p)"), {"center": [0, 0]}, "no factor of P.*d'Alembert"),
         (polar("P + sqrt(P)*cos(p)"), {"center": [0, 0]}, "not an equilibrium"),
         (polar("P^2 + cos(p)"), {"center": [1, 0, 0]}, "needs length 1.*give P, p"),
     ],
@@ -342,3 +343,16 @@ def test_a_centre_must_be_an_equilibrium_for_every_value_of_an_interval(hamilton
     for function in (ls.normalize, ls.verify):
         with pytest.raises(ls.InputError, match=words):
             function(hamiltonian, center=center, degree=4, radius=0.01)
+
+
+def test_an_action_that_passes_through_zero_is_a_momentum():
+    nf = ls.normalize(polar("P^2/2 + 1 - cos(p)"), center=[0, 0], degree=6, coefficients="exact")
+    assert same(nf.expr, "I - I**2/16 - I**3/256".replace("I", "Symbol('I')"))
+
+
+def test_hill_s_problem_is_exact_with_its_cube_roots():
+    text = "(p1^2 + p2^2)/2 + q2*p1 - q1*p2 - 1/sqrt(q1^2 + q2^2) - q1^2 + q2^2/2"
+    options = {"center": ["3^(-1/3)", 0, 0, "3^(-1/3)"], "degree": 4}
+    exact = ls.normalize(cartesian(text, 2), **options, coefficients="exact")
+    assert same(exact.frequencies[0], "sqrt(1 + 2*sqrt(7))")
+    assert_encloses(ls.normalize(cartesian(text, 2), **options, coefficients="ball").normal_form, exact.normal_form)

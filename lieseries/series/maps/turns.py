@@ -15,6 +15,7 @@ from lieseries.series.blocks import Exponents
 from lieseries.series.divisors import Divisors
 from lieseries.series.resonance import Module
 from lieseries.series.space import Space
+from lieseries.symbolic.trees import Expr
 from lieseries.system.files import Json
 
 
@@ -53,6 +54,10 @@ class TurnDivisors(Divisors):
                 whole_power(x if m > 0 else 1 / x, abs(m)) for x, m in zip(self._lists[1], harmonic, strict=True) if m
             ]
             return math.prod(factors, start=self.field.number(1)) - 1
+
+    def conditions(self, divisor: Scalar) -> set[Expr]:
+        """They are taken from the squared modulus, which is real: 2 − 2 cos k·ω for centres."""
+        return super().conditions(divisor.real * divisor.real + divisor.imag * divisor.imag)
 
     def inverses(self, harmonics: np.ndarray) -> np.ndarray:
         raise NotImplementedError
