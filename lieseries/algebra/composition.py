@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
@@ -39,7 +38,7 @@ from lieseries.series.real_form import to_cartesian
 from lieseries.series.ring import Piece, Ring
 from lieseries.symbolic.angles import bare_angle
 from lieseries.symbolic.trees import Expr, substitute, summands
-from lieseries.system.errors import InputError, LieSeriesWarning, shorten
+from lieseries.system.errors import InputError, shorten, warn
 
 Stage = Callable[[Graded], Iterator[tuple[Graded, Graded]]]  # writes a series as Σ part × factor, with factors by gain
 
@@ -150,7 +149,7 @@ class _Composition(Generic[F]):
         value, sign = constant_term(piece), self.variables.given.signs.get(name, 0)
         if sign and not field.is_symbolic(value) and field.sign(value) == -sign:
             message = f"{name} was taken as {'positive' if sign > 0 else 'negative'}, and roots may have been "
-            warnings.warn(message + "simplified by that sign: declare it in `signs`.", LieSeriesWarning, stacklevel=6)
+            warn(message + "simplified by that sign: declare it in `signs`.")
         return field.expression(value)
 
     def _taylor(self, image: Image, pieces: Graded) -> Iterator[tuple[Graded, Graded]]:

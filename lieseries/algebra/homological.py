@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import warnings
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
@@ -34,7 +33,7 @@ from lieseries.series.ring import Piece
 from lieseries.series.solvers import Solver, choose_solver, nilpotent_part
 from lieseries.symbolic.foreign import Foreign
 from lieseries.symbolic.trees import Expr
-from lieseries.system.errors import InputError, LieSeriesWarning
+from lieseries.system.errors import InputError, warn
 
 _SLACK_BITS = 5  # a frequency is trusted to all but so many of the ring's bits
 
@@ -68,11 +67,9 @@ def solve_homological(h0: object, f: object, *, resonances: object = None) -> tu
             generator[s], normal[s] = linear.solve(total)
     if linear.small:
         harmonic = min(linear.small, key=linear.small.__getitem__)
-        warnings.warn(
+        warn(
             f"the harmonic {list(harmonic)} has the small divisor {linear.small[harmonic]:.3g}: to keep it in Z, give "
-            f"resonances=[{list(harmonic)}].",
-            LieSeriesWarning,
-            stacklevel=2,
+            f"resonances=[{list(harmonic)}]."
         )
     return source.like(generator, known, limit), source.like(normal, known, limit)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import time as clock
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +19,7 @@ from lieseries.problem.options import whole_number
 from lieseries.series.functions import as_points
 from lieseries.series.tables import LANES
 from lieseries.system.checkpoint import Checkpoint
-from lieseries.system.errors import InputError, LieSeriesWarning
+from lieseries.system.errors import InputError, warn
 from lieseries.system.files import Json, PathLike
 from lieseries.system.machine import require_memory
 from lieseries.system.progress import progress_bar
@@ -262,7 +261,7 @@ def diffusion(
     notes = [note for name in names[:2] if (note := statistics.doubt(name, estimates[name]))]
     notes += _doubts(frame, normal, kept, energy_error / action_scale)
     for note in notes:
-        warnings.warn(note, LieSeriesWarning, stacklevel=2)
+        warn(note)
     shown = tracks[:, np.argmax(np.nan_to_num(np.ptp(frame.energy(normal[:, tracked]), axis=0)))]
     track = _track(frame, np.linspace(0, time, len(shown)), mapping.to_normal(shown, tolerance))
     return Diffusion(

@@ -6,7 +6,6 @@ import graphlib
 import itertools
 import numbers
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -23,7 +22,7 @@ from lieseries.symbolic.names import declared_as, listed, read_name
 from lieseries.symbolic.parser import read_expression
 from lieseries.symbolic.trees import Expr, substitute, to_text
 from lieseries.symbolic.vocabulary import AlreadyRead, Vocabulary
-from lieseries.system.errors import InputError, LieSeriesWarning, LimitError, shorten, suggestion
+from lieseries.system.errors import InputError, LimitError, shorten, suggestion, warn
 from lieseries.system.files import Json
 
 MAX_DEGREES_OF_FREEDOM = 64
@@ -259,11 +258,9 @@ class Hamiltonian:
             raise InputError(f"the small parameter {self.small_parameter} must be positive, not {shorten(value)}.")
         for name, sign in self._stated_signs.items():
             if sign and name in self.parameters and self._sign_of(self.read(se.Symbol(name), name)) == -sign:
-                warnings.warn(
+                warn(
                     f"{name} is declared {'positive' if sign > 0 else 'negative'}, but has the value "
-                    f"{shorten(self.parameters[name])}. sympy may have simplified the Hamiltonian by that sign.",
-                    LieSeriesWarning,
-                    stacklevel=3,
+                    f"{shorten(self.parameters[name])}. sympy may have simplified the Hamiltonian by that sign."
                 )
 
     def _sign_of(self, value: Expr) -> int | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -13,7 +12,7 @@ from lieseries.symbolic.build import Expr
 from lieseries.symbolic.foreign import Foreign, carried_out, is_sympy
 from lieseries.symbolic.names import name_of
 from lieseries.symbolic.parser import read_expression, reading
-from lieseries.system.errors import InputError, LieSeriesWarning, shorten
+from lieseries.system.errors import InputError, shorten, warn
 
 _CONSTANTS = {"E": "Euler's number", "pi": "the number π", "I": "the imaginary unit"}
 
@@ -117,7 +116,7 @@ class Vocabulary:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, LieSeriesWarning, stacklevel=4)
+    warn(message)
 
 
 def _nodes(value: Foreign) -> Iterator[Foreign]:

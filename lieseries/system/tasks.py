@@ -10,13 +10,12 @@ import pickle
 import queue
 import secrets
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from lieseries.system.errors import InputError, LieSeriesWarning, LimitError, shorten
+from lieseries.system.errors import InputError, LimitError, shorten, warn
 from lieseries.system.machine import sharing_the_worker
 
 if TYPE_CHECKING:
@@ -121,7 +120,7 @@ class ClusterWorkers(Workers):
             raise _lost_scheduler() from error
         if not threads and not self._has_warned:  # They may be waiting in a batch queue.
             self._has_warned = True
-            warnings.warn("the dask scheduler has no workers: waiting for one to join.", LieSeriesWarning, stacklevel=2)
+            warn("the dask scheduler has no workers: waiting for one to join.")
 
 
 def _lost_scheduler() -> InputError:

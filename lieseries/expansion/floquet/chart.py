@@ -130,7 +130,7 @@ class FloquetChart(Chart):
         return (
             f"Floquet's reduction comes first, so the {'' if self.rests else 'centre and the '}linear modes are "
             f"periodic in {time}, and are given at {time} = 0. Harmonics of time below "
-            f"2^-{self.ring.bits + CUT_BITS} of the largest are cut."
+            f"1e-{int((self.ring.bits + CUT_BITS) * 0.30103)} of the largest are cut."
         ) + f" A multiplier is negative, so the new angle is {angle} = {time}/2." * (self.periods > 1)
 
     def new_solver(self) -> Solver:
