@@ -19,6 +19,7 @@ from lieseries.algebra import calculus, conversion, elementary, selection, stora
 from lieseries.algebra.brackets import bracket, lie_operator, lie_transform  # noqa: F401
 from lieseries.algebra.charts import FreeChart
 from lieseries.algebra.composition import composed
+from lieseries.algebra.conditions import Conditions, OfActions
 from lieseries.algebra.pieces import may_vanish
 from lieseries.algebra.truncated import Truncated
 from lieseries.algebra.variables import expanded, operand, plain_number, variables_of
@@ -312,9 +313,13 @@ class Series(Truncated):
         """Return the series as a function on numpy arrays. `parameters` gives numbers to the symbols that it holds."""
         offsets = self.chart.offsets if isinstance(self.chart, FreeChart) else {}
         values = {str(name): value for name, value in (parameters or {}).items()}
+        conditions = Conditions(self.chart, self.pieces.values(), values)
+        conditions.check()
         if missing := [symbol for symbol in self.ring.symbols if symbol.name not in values]:
             needed = self._symbols_held.union(*(offset.free_symbols for offset in offsets.values()))
             values |= {symbol.name: 1.0 for symbol in missing if symbol not in needed}
+        if self.ring.actions:
+            return OfActions(self.total, values, conditions)
         return _AroundCenter(self, values) if offsets else SeriesFunction(self.total, values)
 
     def latex(

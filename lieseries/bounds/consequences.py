@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -18,6 +20,7 @@ from lieseries.normalization.diagnosis import fast_vectors
 from lieseries.normalization.result import NormalForm
 from lieseries.scalars.balls import lower, precision, upper
 from lieseries.series.real_form import combination
+from lieseries.series.ring import Piece
 
 Array = np.ndarray
 _BITS = 64
@@ -54,10 +57,10 @@ def slopes(widened: History, steps: int, radius: float) -> Slopes:
 
 
 def _linear_rate(chart: Chart, weights: Sequence[arb], found: Slopes) -> arb:
-    """Bound |{Σ c_j I_j, R}|: the bracket multiplies a term of harmonic m by c·m."""
+    """Bound |{Σ c_j I_j, R}|. A term is multiplied by c·m, and each m_j is at most its degree in j's block."""
+    sums = [upper(sum(abs(weights[j]) for j in placed.pairs)) for placed in chart.space.placed]
     count = chart.space.angle_count
-    largest = [max((upper(abs(c)) for c in part), default=0.0) for part in (weights[:count], weights[count:])]
-    return largest[0] * found.harmonic + largest[1] * found.mode_degree
+    return max(sums[:count], default=0.0) * found.harmonic + max(sums[count:], default=0.0) * found.mode_degree
 
 
 def displacement(history: History, tail: Tail, radius: float) -> dict[str, Bound]:
@@ -81,11 +84,10 @@ def displacement(history: History, tail: Tail, radius: float) -> dict[str, Bound
     return result
 
 
-def _commutes(nf: NormalForm, vector: Sequence[int]) -> bool:
-    """Return whether m·I commutes with every term that Z may have."""
-    space = nf.chart.space
-    harmonics = [space.harmonics(piece.rectangles()[0]) for piece in nf.normal_form.pieces.values()]
-    return not any((part.astype(object) @ np.array(vector, dtype=object)).any() for part in harmonics)
+def commuting(pieces: Iterable[Piece], vectors: Sequence[Sequence[int | Fraction]]) -> list[bool]:
+    """Return for each m whether m·I commutes with every term that the pieces may have."""
+    seen = {tuple(row) for piece in pieces for row in piece.ring.space.harmonics(piece.rectangles()[0]).tolist()}
+    return [not any(sum(map(operator.mul, harmonic, vector)) for harmonic in seen) for vector in vectors]
 
 
 def drift_rates(
@@ -93,8 +95,9 @@ def drift_rates(
 ) -> tuple[dict[str, Bound], dict[str, str]]:
     """Return bounds on |d/dt| of each J_F and of E_Z, and their definitions."""
     chart, vectors = nf.chart, fast_vectors(nf.chart, nf.multiplicity)
-    if not all(_commutes(nf, vector) for vector in vectors):
-        vectors = [list(vector) for vector in chart.module.integrals]
+    pieces = nf.normal_form.pieces.values()  # Order 0 counts: a nilpotent part does not commute with its own action.
+    if not all(commuting(pieces, vectors)):
+        vectors = list(map(list, itertools.compress(chart.module.integrals, commuting(pieces, chart.module.integrals))))
     duals = ((fmpz_mat(vectors) * fmpz_mat(vectors).transpose()).inv() * fmpz_mat(vectors)).tolist() if vectors else []
     names = [f"J_F{index + 1 if index else ''}" for index in range(len(vectors))]
     definitions = {name: combination(dual, nf.actions) for name, dual in zip(names, duals, strict=True)}

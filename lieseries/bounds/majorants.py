@@ -38,6 +38,15 @@ def total(tables: Iterable[Array]) -> Array:
     return np.asarray(rounded_up(result, len(parts)))
 
 
+def largest(tables: Sequence[Array]) -> Array:
+    """Return the entrywise maximum, which majorizes every convex combination."""
+    result = np.zeros(np.max([table.shape for table in tables], axis=0))
+    for table in tables:
+        corner = tuple(map(slice, table.shape))
+        result[corner] = np.maximum(result[corner], table)
+    return result
+
+
 def derivative(table: Array, axis: int) -> Array:
     if table.shape[axis] == 1:
         return np.zeros((1, 1, 1))

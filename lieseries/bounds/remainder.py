@@ -15,6 +15,7 @@ from lieseries.expansion.chart import Chart
 from lieseries.normalization.run import Run
 from lieseries.scalars.rounding import rounded_up
 from lieseries.series.ring import Piece, Weights
+from lieseries.series.solvers import nilpotent_part
 from lieseries.system.errors import ProofError
 
 Array = np.ndarray
@@ -84,14 +85,19 @@ class History:
         return majorants.total(table for s, table in self.hamiltonians[steps].items() if s > steps)
 
     def normal_form(self, steps: int) -> Array:
-        """Return the majorant of Z − Z₀."""
-        return majorants.total(table for s, table in self.hamiltonians[steps].items() if s <= steps)
+        """Return the majorant of Z − Σ ω_j I_j, without its constants of order 0 and below."""
+        higher = (table for s, table in self.hamiltonians[steps].items() if s <= steps)
+        nilpotent = nilpotent_part(self.chart.ring)
+        return majorants.total([*higher, *([nilpotent.majorant(self.weights)] if nilpotent else [])])
 
     def _first_dropped_terms(self, step: int) -> dict[int, Array]:
         """Return, by j, the majorant of L^j f / j! over the orders f whose Lie series is cut before that j."""
         if step not in self._dropped:
             groups = defaultdict(list)
-            for s, table in self.hamiltonians[step - 1].items():
+            before, after = self.hamiltonians[step - 1], self.hamiltonians[step]
+            # With Z₀'s terms, the order of the step enters as a mean of itself and of what is kept of it.
+            own = {step: majorants.largest([before[step], after[step]])} if step in after else {}
+            for s, table in (before | own).items():
                 groups[(self.chart.options.order - s) // step + 1].append(table)
             self._dropped[step] = {
                 power: functools.reduce(

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 from lieseries.normalization.result import NormalForm
 
+Box = dict[str, tuple[float, float]]  # the least and the largest value of each coordinate and momentum
+
 
 @dataclass(frozen=True)
 class Bound:
@@ -32,12 +34,17 @@ class Bound:
 
 @dataclass(frozen=True)
 class Stability:
-    """Orbits with every q² + p² ≤ initial_radius² in the linear modes keep every q² + p² ≤ radius² for |t| ≤ time."""
+    """Orbits with every q² + p² ≤ initial_radius² in the linear modes keep every q² + p² ≤ radius² for |t| ≤ time.
+
+    In the given variables, orbits from the box `start` stay in the box `stay` for that time.
+    """
 
     time: Bound
     steps: int
     initial_radius: float
     radius: float
+    start: Box | None
+    stay: Box
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from lieseries.bounds.statement import Statement
-from lieseries.bounds.wording import statement_latex, statement_text
+from lieseries.bounds.theorem import statement_latex
+from lieseries.bounds.wording import statement_text
+from lieseries.system.files import PathLike
 
 
 class Verification(Statement):
@@ -17,6 +19,10 @@ class Verification(Statement):
 
     def __str__(self) -> str:
         return statement_text(self)
+
+    def save(self, path: PathLike) -> None:
+        """Write the normal form in balls that the statement is about, with its generators. `load` reads it."""
+        self.normal_form.save(path)
 
     def latex(self, *, document: bool = False) -> str:
         """Return the statement in LaTeX, to include or as a whole document."""

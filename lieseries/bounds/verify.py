@@ -13,6 +13,7 @@ import symengine as se
 from flint import arb
 
 from lieseries.bounds import consequences, majorants
+from lieseries.bounds.boxes import LinearModes
 from lieseries.bounds.remainder import History, Tail
 from lieseries.bounds.statement import Bound, Stability
 from lieseries.bounds.verification import Verification
@@ -102,11 +103,14 @@ class _Attempt:
                     )
         if not best[0]:
             return None
+        modes = LinearModes(self.chart)
         return Stability(
             Bound(best[0], is_lower=True),
             best[1],
             _safe_decimal(start, lower(initial), 0),
             _safe_decimal(self.chart.options.radius, self.radius, math.inf),
+            modes.inside(lower(initial)),
+            modes.around(self.radius),
         )
 
 
@@ -165,6 +169,11 @@ def verify(
     stability time is for orbits that start within `initial_radius`, by default half the radius.
     """
     started = time.perf_counter()
+    if getattr(hamiltonian, "kepler", None) is not None:
+        raise InputError(
+            "verify cannot bound the remainder of a problem with `kepler`: its terms are functions on the orbit, which "
+            "have no norm. Write the Hamiltonian without `kepler`, around a `center`, or compare with `integrate`."
+        )
     if options.get("radius") is None:
         raise InputError(
             "a bound holds on a domain: give a `radius` (and values for all symbols, and a `center` in action space)."
@@ -179,6 +188,8 @@ def verify(
     is_fixed = given.steps is not None
     with within_limits():
         chart = locate(hamiltonian, given)
+    if chart.unprovable:
+        raise InputError(f"verify cannot prove anything for {chart.unprovable}.")
     attempt = _Attempt(_resized(chart, given.last_step, order), progress)
     wanted = (
         given.last_step

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
-from collections.abc import Mapping
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lieseries.algebra.conditions import OfActions
 from lieseries.algebra.series import Series
+from lieseries.dynamics.accuracy import accurate_run, errors_of, follow
+from lieseries.dynamics.exact_flow import ExactFlow
 from lieseries.dynamics.flows import METHODS, Flow, hamiltonian_flow, series_flow
 from lieseries.normalization.result import NormalForm
 from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.problem.options import whole_number
 from lieseries.series.functions import as_points
-from lieseries.system.errors import InputError, LimitError, shorten
+from lieseries.system.errors import InputError, LieSeriesWarning, LimitError, shorten
+from lieseries.system.files import Json
 from lieseries.system.machine import require_memory
 from lieseries.system.records import Record
 
@@ -25,8 +32,24 @@ ENERGY_TOLERANCE = 1e-8  # relative to the energy's scale, where a step is chose
 _MAX_STEPS = 10**14
 
 
+class _OnFirstUse:
+    """A field that may be given as a function, which is called when the value is first read."""
+
+    def __get__(self, orbits: Orbits | None, owner: type) -> float:
+        if orbits is None:
+            return math.nan
+        if callable(vars(orbits)["error"]):
+            vars(orbits)["error"] = vars(orbits)["error"]()
+        return float(vars(orbits)["error"])
+
+    def __set__(self, orbits: Orbits, value: float | Callable[[], float]) -> None:
+        vars(orbits)["error"] = value
+
+
 @dataclass(frozen=True, eq=False)
 class Orbits(Record):
+    """Points along orbits, with an estimate of their `error`: the largest in any variable, orbit and sample."""
+
     kind = "set of orbits"
 
     times: Array
@@ -35,6 +58,14 @@ class Orbits(Record):
     energy_error: float  # the largest |H(t) − H(0)| over all orbits and samples
     step: float
     method: str
+    error: _OnFirstUse = _OnFirstUse()  # It takes a second run, which a caller who fixed the step may not want.
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+    @classmethod
+    def from_content(cls, content: dict[str, Json]) -> Self:
+        return super().from_content({"error": math.nan} | content)
 
 
 def real_number(value: object, name: str, positive: bool = True) -> float:
@@ -81,42 +112,69 @@ def integrate(
     tangents: ArrayLike | None = None,
     method: str | None = None,
     parameters: Mapping[str, float] | None = None,
+    tolerance: float = 1e-8,
 ) -> Orbits:
     """Return the orbits from `points` (..., 2n), at `samples` equal intervals up to `time`.
 
-    The method is "splitting" where H = A(momenta) + B(coordinates), and "gauss" otherwise. Without `step`, a short
-    trial picks one that keeps the energy to about 1e-8. `tangents` are carried along by the variational equations.
+    The method is "exact" for a series in the actions alone, "splitting" where H = A(momenta) + B(coordinates), and
+    "gauss" otherwise. Without `step`, one is chosen that keeps the error of the orbits, phase included, within
+    `tolerance` times their size. `tangents` are carried along by the variational equations.
     """
     if method not in (None, *METHODS):
         raise InputError(f"`method` must be 'splitting' or 'gauss', not {shorten(method)!r}.")
     if not isinstance(system, Hamiltonian | NormalForm | Series):
         raise InputError("integrate takes a Hamiltonian, a normal form or a series.")
+    exact, function = None, None
     if isinstance(system, Hamiltonian):
         names, flow = system.variables, hamiltonian_flow(system, tangents is not None, method, parameters)
     else:
         function = system.lambdify(parameters)
         names, flow = function.variables, series_flow(function, tangents is not None, method)
-    start = as_points(points, names)
+        exact = None if method else ExactFlow.of(system.chart, function)
+    start = function.checked(points) if isinstance(function, OfActions) else as_points(points, names)
     if tangents is not None:
         start = np.concatenate(np.broadcast_arrays(start, as_points(tangents, names)), axis=-1)
     states = start.reshape(-1, start.shape[-1])
     if not len(states):
         raise InputError("there are no points to start from.")
     time, samples = real_number(time, "time", positive=False), whole_number(samples, "samples", 1, 10**9)
-    require_memory(16.0 * (samples + 1) * states.size, "keeping the samples", "Take fewer `samples` or orbits.")
-    longest = (
-        flow.choose_step(states, ENERGY_TOLERANCE * energy_scale(flow, states))
-        if step is None
-        else real_number(step, "step")
-    )
-    step, count = steps_between(time / samples, longest)
-    history = np.empty((samples + 1, *states.shape))
-    history[0] = flow.advance(states, step, 0)
-    for sample in range(samples):
-        history[sample + 1] = flow.advance(history[sample], step, count)
-    energies = flow.energy(history)
-    history = history.reshape(samples + 1, *start.shape)
+    require_memory(32.0 * (samples + 1) * states.size, "keeping the samples", "Take fewer `samples` or orbits.")
+    times, span, tolerance = np.linspace(0, time, samples + 1), time / samples, real_number(tolerance, "tolerance")
+    count = 1 if step is None else steps_between(span, real_number(step, "step"))[1]
+    error: float | Callable[[], float]
+    if exact:
+        with np.errstate(all="ignore"):
+            history, error = exact.history(states, times)
+    elif step is None:
+        history, count, error = _with_chosen_step(flow, states, span, samples, tolerance)
+    else:
+        history = follow(flow, states, span, count, samples)
+        error = functools.partial(_error_of, flow, history.copy(), span, count)
     with np.errstate(invalid="ignore"):
-        error = largest_error(energies - energies[0])
+        energies = flow.energy(history)
+        energy_error = largest_error(energies - energies[0])
+    history = history.reshape(samples + 1, *start.shape)
     carried = None if tangents is None else history[..., flow.width :]
-    return Orbits(np.linspace(0, time, samples + 1), history[..., : flow.width], carried, error, abs(step), flow.method)
+    name = "exact" if exact else flow.method
+    return Orbits(times, history[..., : flow.width], carried, energy_error, abs(span / count), name, error)
+
+
+def _error_of(flow: Flow, history: Array, span: float, count: int) -> float:
+    return largest_error(errors_of(flow, history, span, count).absolute)
+
+
+def _with_chosen_step(
+    flow: Flow, states: Array, span: float, samples: int, tolerance: float
+) -> tuple[Array, int, float]:
+    longest = flow.choose_step(states, max(tolerance, ENERGY_TOLERANCE) * energy_scale(flow, states))
+    steps_between(span, longest)  # It refuses too many.
+    history, count, errors = accurate_run(flow, states, span, samples, longest, tolerance)
+    if errors.worst > 100 * tolerance:
+        warnings.warn(
+            f"{(errors.relative > 100 * tolerance).sum()} of {len(states)} orbits miss the tolerance {tolerance:g}, by "
+            f"an error of up to {errors.worst:.2g} of their size: they are chaotic, or too long for doubles. `error` "
+            "has the estimate.",
+            LieSeriesWarning,
+            stacklevel=3,
+        )
+    return history, count, largest_error(errors.absolute)

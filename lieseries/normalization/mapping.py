@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from flint import arb
 
+from lieseries.algebra.conditions import Conditions
 from lieseries.expansion.chart import Chart
 from lieseries.problem.recast import Recast
 from lieseries.scalars.balls import BallEvaluator, precision
@@ -58,7 +59,8 @@ class PointMap:
     """Maps rows of points between the original and the normal variables, for given values of any symbols."""
 
     def __init__(self, chart: Chart, generators: Graded, parameters: Mapping[str, float] | None = None) -> None:
-        self.chart = chart
+        self.chart, self._conditions = chart, Conditions(chart, generators.values(), parameters)
+        self._conditions.check()
         self.generators = [SeriesFunction(generators[step], parameters) for step in sorted(generators)]
         self._values = {symbol: arb(value) for symbol, value in symbol_values(chart.ring.symbols, parameters).items()}
 
@@ -77,6 +79,8 @@ class PointMap:
         return origin, matrix
 
     def _follow(self, points: Array, direction: int, tolerance: float) -> Array:
+        if self.chart.ring.actions:
+            points = np.where(self._conditions.broken(points)[:, None], np.nan, points)
         has_angles = self.chart.space.angle_count > 0
         tolerances = tolerance * (np.ones(len(points)) if has_angles else np.abs(points).max(axis=1))
         with np.errstate(all="ignore"):

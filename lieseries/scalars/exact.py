@@ -37,10 +37,11 @@ class ExactField(Tower):
     def __reduce__(self) -> tuple[object, ...]:
         arguments = len(self.variable_names), list(self.symbols), list(self.signed), self.bits, list(self.negative)
         constants = {to_text(g.expr): g.expr for g in self.generators[1:] if not g.degree}
-        return ExactField, arguments, (self.encode_tower(), self.assumptions, constants)
+        return ExactField, arguments, (self.encode_tower(), self.assumptions, constants, self.divisors)
 
-    def __setstate__(self, state: tuple[Json, list[Expr], dict[str, Expr]]) -> None:
+    def __setstate__(self, state: tuple[Json, list[Expr], dict[str, Expr], set[Expr]]) -> None:
         self.decode_tower(state[0], state[1], state[2].__getitem__)
+        self.divisors = set(state[3])
 
     def working(self) -> contextlib.AbstractContextManager[None]:
         return contextlib.nullcontext()
@@ -84,6 +85,12 @@ class ExactField(Tower):
                 partial = top.derivative(generator.name) * bottom - top * bottom.derivative(generator.name)
                 total += self.fraction(partial, bottom * bottom) * inner
         return total
+
+    def poles(self, scalars: Iterable[Exact]) -> set[Expr]:
+        """Return the factors of the denominators that hold a symbol."""
+        denominators = {str(scalar.parts[1]): scalar.parts[1] for scalar in scalars}
+        factors = (Exact(self, factor) for polynomial in denominators.values() for factor, _ in polynomial.factor()[1])
+        return {expr for expr in map(self.expression, factors) if expr.free_symbols}
 
     def encode(self, scalar: Exact) -> Json:
         return [self._encode_polynomial(part) for part in scalar.parts]

@@ -44,6 +44,7 @@ class Tower:
         self.generators: list[Generator] = []
         self.signed, self.negative = set(signed), set(negative)
         self.assumptions: list[Expr] = []
+        self.divisors: set[Expr] = set()  # what `vanishing_factors` has found
         self._assumed: set[Expr] = set()
         self._rebuild_context()
         self.imaginary_unit = self.adjoin(se.I, 2, -self.one)
@@ -226,7 +227,9 @@ class Tower:
         factors = [
             factor for factor, _ in scalar.parts[0].factor()[1] if len(factor) == 1 or not self.evident_sign(factor)
         ]
-        return {expr for expr in map(self._polynomial_expression, factors) if expr.free_symbols}
+        found = {expr for expr in map(self._polynomial_expression, factors) if expr.free_symbols}
+        self.divisors |= found
+        return found
 
     def expression(self, scalar: Exact) -> Expr:
         """Return the scalar in lowest terms, with its denominator factored."""

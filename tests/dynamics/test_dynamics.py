@@ -68,7 +68,7 @@ def test_the_chosen_step_keeps_the_energy_and_the_error_is_reported():
     energies = 0.1 * scaled_energy(nf, run.points.reshape(-1, 6)).reshape(41, 21)
     assert run.energy_error == pytest.approx(np.abs(energies - energies[0]).max(), rel=1e-4, abs=0)
     assert run.energy_error < 1e-7
-    assert run.step > 0.2
+    assert run.error < 1e-6
     alone = ls.integrate(nf.hamiltonian, start[20], 1e4, samples=40, step=run.step)
     assert (alone.points == run.points[:, 20]).all()
 

@@ -1,0 +1,111 @@
+"""The proved statement in LaTeX."""
+
+from __future__ import annotations
+
+import re
+
+from lieseries.bounds import setting
+from lieseries.bounds.statement import Bound, Box, Stability, Statement
+from lieseries.bounds.wording import MOVES, PARTS, shares
+from lieseries.expansion.chart import Chart
+from lieseries.latex import tex
+from lieseries.latex.document import problem_statement
+
+
+def _math(bound: Bound) -> str:
+    return tex.source(tex.number(bound.rounded(), 4))
+
+
+def _name(name: str) -> str:
+    return tex.source(tex.symbol(name))
+
+
+def _decimal(value: float) -> tex.Boxes:
+    return tex.signed_sum([(value < 0, tex.decimal(repr(abs(value))))])
+
+
+def _box(box: Box) -> str:
+    rows = [
+        (tex.symbol(name), r"\in", tex.bracketed([*_decimal(low), tex.Box(",", 0.45), *_decimal(high)], "[", "]"))
+        for name, (low, high) in box.items()
+    ]
+    return tex.breakable(tex.display(rows))
+
+
+def _setting(chart: Chart) -> list[str]:
+    parts = [problem_statement(chart, 12)]
+    if sentence := setting.interval_sentence(chart):
+        center = [(tex.symbol(name), r"\in", tex.number(x.real, 12)) for name, x in chart.given_center().items()]
+        parts += [f"{tex.escape(sentence)} The centre has", tex.breakable(tex.display(center))]
+    return parts
+
+
+def _domain(chart: Chart) -> str:
+    active = ", ".join(_name(chart.space.names.actions[j]) for j in chart.active_pairs)
+    conditions = ["real angles"] * bool(chart.angles) + [rf"real actions with $|({active})| \le \rho$"] * bool(active)
+    conditions += [f"any value of the dummy action ${_name(name)}$" for name in setting.dummy_actions(chart)]
+    return ", ".join(conditions + [r"$q^2 + p^2 \le \rho^2$ for each mode"] * bool(chart.modes))
+
+
+def _remainder(result: Statement) -> list[str]:
+    chart = result.normal_form.chart
+    radius = tex.source(tex.expression(chart.options.radius))
+    parts = [
+        rf"Let $D$ be the domain of {_domain(chart)}, for $\rho = {radius}$. The norm $\|f\|$ is the sum, over all "
+        rf"terms and complex harmonics of $f$, of the coefficient's modulus times the supremum of the monomial on "
+        rf"$D$. It bounds $\sup_D |f|$.",
+        "",
+        rf"\textbf{{Theorem.}} The composition $\Phi$ of {result.steps} Lie transformations exists on $D$. It maps the "
+        rf"normalized variables to those of $h$, which have the same names, and $h \circ \Phi = Z + R$. Over all "
+        rf"orders and harmonics, \[ \|R\| \le {_math(result.remainder_bound)} , \] and the coefficients of the normal "
+        rf"form lie in the balls of",
+        result.normal_form.latex(digits=12, max_terms=setting.MOST_TERMS),
+        r"The result of \texttt{verify} and its JSON hold all terms. On $D$ the map $\Phi$ moves "
+        + "; ".join(rf"{MOVES[name]}, by at most ${_math(bound)}$" for name, bound in result.displacement.items())
+        + ".",
+    ]
+    for name, bound in result.drift_rates.items():
+        definition = re.sub(r"[A-Za-z]\w*", lambda word: _name(word[0]) + " ", result.integrals[name])
+        definition = definition.replace(".", r"\cdot ")
+        parts += [
+            "",
+            rf"In the normalized variables, while an orbit is in $D$, $|\mathrm{{d}}{_name(name)}/\mathrm{{d}}t| \le "
+            rf"{_math(bound)}$, where ${_name(name)} = {definition}$.",
+        ]
+    rows = "".join(
+        rf"{PARTS[name]} & ${_math(result.parts[name])}$ & {100 * share:.1f}\,\% \\" + "\n"
+        for name, share in shares(result).items()
+    )
+    parts += [
+        "",
+        f"With the orders up to {result.proof_order} explicit, the bound has these parts.",
+        "",
+        f"\\begin{{tabular}}{{llr}}\n{rows}\\end{{tabular}}",
+    ]
+    if result.remainder_norm is not None:
+        parts += [
+            "",
+            f"For comparison, and not proved: the sum to order {result.order} gives the estimate "
+            f"${tex.source(tex.number(float(result.remainder_norm), 4))}$.",
+        ]
+    return parts
+
+
+def _stability(stable: Stability) -> list[str]:
+    initial, radius = (tex.source(_decimal(x)) for x in (stable.initial_radius, stable.radius))
+    return [
+        rf"\textbf{{Stability.}} In the linear modes, with no transformation, orbits that start with every $q^2 + p^2 "
+        rf"\le ({initial})^2$ keep every $q^2 + p^2 \le ({radius})^2$ for $|t| \le {_math(stable.time)}$, as "
+        rf"{stable.steps} steps show. In the given variables,",
+        *(["orbits that start in", _box(stable.start)] if stable.start else ["those orbits"]),
+        "stay for that time in",
+        _box(stable.stay),
+    ]
+
+
+def statement_latex(result: Statement, whole: bool) -> str:
+    parts = [*_setting(result.normal_form.chart), "", *_remainder(result)]
+    if result.stability:
+        parts += ["", *_stability(result.stability)]
+    body = "\n".join(parts) + "\n"
+    return tex.document("A proved remainder", body) if whole else body
