@@ -12,7 +12,8 @@ from lieseries.dynamics.flows import Flow
 Array = np.ndarray
 _TRIAL_STEPS, _TRIAL_ORBITS = 256, 32
 _NOISE = 2e-13  # A trial sees no smaller error than this through its rounding.
-_LEAST_SHARE = 1 / 32  # of the step that keeps the energy
+# The shortest first try, and the shortest of all, as shares of the step that keeps the energy.
+_FIRST_SHARE, _LEAST_SHARE = 1 / 4, 1 / 32
 _LOST = 1e-3  # Past this error an orbit is too sensitive for a shorter step to be worth its time.
 
 
@@ -58,14 +59,14 @@ def _trial_step(flow: Flow, states: Array, time: float, longest: float, toleranc
     trial = states[np.unique(np.linspace(0, len(states) - 1, _TRIAL_ORBITS).astype(int))]
     span, step = math.copysign(min(_TRIAL_STEPS * longest, abs(time)), time) / 4, longest
     wanted = max(tolerance * abs(4 * span / time) / 2, _NOISE)
-    while step > longest * _LEAST_SHARE:
+    while step > longest * _FIRST_SHARE:
         count = math.ceil(abs(span) / step)
         errors = errors_of(flow, follow(flow, trial, span, count, 4), span, count).relative
         # A few orbits may escape or collide, and then no step would do.
         if (error := np.quantile(np.where(np.isfinite(errors), errors, 0), 0.9, method="higher")) <= wanted:
             break
         step = _shortened(abs(span) / count, error, wanted)
-    return max(step, longest * _LEAST_SHARE)
+    return max(step, longest * _FIRST_SHARE)
 
 
 def accurate_run(

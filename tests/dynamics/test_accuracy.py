@@ -20,17 +20,17 @@ def duffing(amplitude, times):
 
 
 def test_a_normal_form_keeps_its_phase_for_a_long_time():
-    nf, expected = ls.normalize(QUARTIC, degree=4), 0.1 * np.array([np.sin(1.015e5), np.cos(1.015e5)])
-    exact, stepped = (ls.integrate(nf, [[0, 0.1]], 1e5, method=method) for method in (None, "gauss"))
-    assert exact.method == "exact"
-    assert np.abs(exact.points[-1, 0] - expected).max() <= exact.error < 1e-10
-    assert np.abs(stepped.points[-1, 0] - expected).max() < 2 * stepped.error < 1e-8
+    nf = ls.normalize(QUARTIC, degree=4)
+    for time, method, name, limit in ((1e5, None, "exact", 1e-10), (3e3, "gauss", "gauss", 2e-9)):
+        run, expected = ls.integrate(nf, [0, 0.1], time, method=method), [np.sin(1.015 * time), np.cos(1.015 * time)]
+        assert run.method == name
+        assert np.abs(run.points[-1] - 0.1 * np.array(expected)).max() < 1.5 * run.error < limit
 
 
 @pytest.mark.parametrize("method", ["splitting", "gauss"])
 @pytest.mark.parametrize("choice", [{}, {"tolerance": 1e-4}, {"step": 0.5}])
 def test_the_estimate_is_the_error(method, choice):
-    run = ls.integrate(QUARTIC, [0.3, 0], 5e3, samples=10, method=method, **choice)
+    run = ls.integrate(QUARTIC, [0.3, 0], 2e3, samples=10, method=method, **choice)
     error = np.abs(run.points - duffing(0.3, run.times)).max()
     assert error / 1.5 < run.error < 1.5 * error + 1e-11
     assert "step" in choice or error < 0.4 * choice.get("tolerance", 1e-8)

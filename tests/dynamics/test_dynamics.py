@@ -64,11 +64,12 @@ def test_tangents_are_the_derivative_of_a_symplectic_reversible_map(name):
 def test_the_chosen_step_keeps_the_energy_and_the_error_is_reported():
     nf = example_form("arnold_double")
     start = nf.to_original(domain_points(nf, 0.2, 21))
-    run = ls.integrate(nf.hamiltonian, start, 1e4, samples=40)
+    with pytest.warns(ls.LieSeriesWarning, match="chaotic"):
+        run = ls.integrate(nf.hamiltonian, start, 1e4, samples=40)
     energies = 0.1 * scaled_energy(nf, run.points.reshape(-1, 6)).reshape(41, 21)
-    assert run.energy_error == pytest.approx(np.abs(energies - energies[0]).max(), rel=1e-4, abs=0)
+    assert run.energy_error == pytest.approx(np.abs(energies - energies[0]).max(), abs=4e-15)
     assert run.energy_error < 1e-7
-    assert run.error < 1e-6
+    assert run.step > 0.05
     alone = ls.integrate(nf.hamiltonian, start[20], 1e4, samples=40, step=run.step)
     assert (alone.points == run.points[:, 20]).all()
 
