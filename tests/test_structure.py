@@ -13,6 +13,7 @@ LAYERS = {
     "scalars": 2,
     "series": 3,
     "problem": 3,
+    "formulas": 4,
     "linear": 4,
     "expansion": 5,
     "latex": 6,

@@ -226,10 +226,9 @@ ROTORS += "center = [0.4, 0.2, 1]\nsteps = 2\nparameters = {eps = 0.01}\nhamilto
         (PENDULUM + '"p^2 + q^2 + q^5/p"', [], "singular"),
         (PENDULUM + '"p^2 + q^2/0"', [], "divides by zero"),
         (PENDULUM + '"p^2 + q^2 + q/4"', [], "gradient in q, p is [0.25, 0]. Give the point as `near`"),
-        (PENDULUM + '"p^2 + q^4"', [], "zero frequency"),
+        (PENDULUM + '"p^4 + q^4"', [], "quadratic part vanishes"),
         (PENDULUM + '"p^2 + exp(q)"', ["near=[0, 0]"], "no equilibrium"),
-        (TWO_MODES + '"q1*p2 - q2*p1 + (p1^2 + p2^2)/2 + q1^4"', [], "cannot be diagonalized"),
-        (TWO_MODES + '"q1*p2 - q2*p1 + q1*p1 + q2*p2"', [], "complex saddle"),
+        (TWO_MODES + '"p2^2/2 + p1*q2 + q1^4"', [], "Jordan block of size 4"),
         (PENDULUM + '"p^2 + q^2"', ["order=1"], "below `steps`"),
         (PENDULUM + '"p^2 + q^2"', ["degree=2.5"], "whole number"),
         (PENDULUM + '"p^2 + q^2"', ["radius=-1"], "positive"),
@@ -361,7 +360,7 @@ def test_the_limits_hold_under_a_cap_on_memory_and_time(problem_file):
     assert "limit for a problem file" in capped("normalize", huge).stderr
     refused = capped("normalize", problem_file("arnold_double"), "--set", "order=40")
     assert refused.returncode == 2
-    assert "this machine has 4.29 GB" in refused.stderr
+    assert "this run may use 4.29 GB" in refused.stderr
     terms = " + ".join(
         f"{n % 7 + 1}/{n + 1}*q1^{n % 18 + 3}*q2^{n // 18 % 18}*p1^{n // 324 % 18}*p2^{n // 5832}"
         for n in range(100_000)

@@ -1,0 +1,1 @@
+"""Exact results in the names that their readers use."""
