@@ -75,17 +75,23 @@ def _digits(nf: NormalForm) -> int:
 
 
 def term_data(nf: NormalForm, term: Term) -> dict[str, Json]:
-    return {
-        "powers": [int(power) if power.denominator == 1 else float(power) for power in term.powers],
-        "harmonic": term.harmonic,
-        "cos": number(term.cos, _digits(nf)),
-        "sin": number(term.sin, _digits(nf)),
-    } | {key: getattr(term, key) for key in ("hyperbolic", "cartesian") if any(getattr(term, key))}
+    return (
+        {
+            "powers": [int(power) if power.denominator == 1 else float(power) for power in term.powers],
+            "harmonic": term.harmonic,
+            "cos": number(term.cos, _digits(nf)),
+            "sin": number(term.sin, _digits(nf)),
+        }
+        | {key: getattr(term, key) for key in ("hyperbolic", "cartesian") if any(getattr(term, key))}
+        | ({} if term.error is None else {"error": term.error})
+    )
 
 
 def normal_form_data(nf: NormalForm) -> dict[str, Json]:
     digits, terms = _digits(nf), [term_data(nf, term) for term in nf.terms()]
     norms = {"remainder_norms": nf.remainder_norms, "order_norms": nf.order_norms} if nf.radius is not None else {}
+    if norms and nf.coefficients == "float":
+        norms["remainder_errors"] = dict(nf.remainder_errors)
     return {
         "frequencies": [number(frequency, digits) for frequency in nf.frequencies],
         "center": [number(entry, digits) for entry in nf.center],
@@ -106,7 +112,7 @@ def normal_form_data(nf: NormalForm) -> dict[str, Json]:
                 "weights",
             )
         },
-        **{key: getattr(nf, key) for key in ("coefficients", "steps", "order", "radius", "optimal_step")},
+        **{key: getattr(nf, key) for key in ("coefficients", "precision", "steps", "order", "radius", "optimal_step")},
         **norms,
         **(
             {"tunes": [number(x, digits) for x in nf.tunes], "rotation": list(map(str, nf.rotation))}
@@ -116,6 +122,8 @@ def normal_form_data(nf: NormalForm) -> dict[str, Json]:
         "divisors": list(map(exact_text, nf.divisors)),
         "assumptions": list(map(exact_text, nf.assumptions)),
         "normal_form": terms,
+        **nf.extra_data(),
+        "remarks": list(nf.remarks),
         "warnings": nf.warnings,
         "seconds": nf.seconds,
     }

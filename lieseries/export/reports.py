@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lieseries.export.data import number
-from lieseries.series.real_form import Written, combination, written_terms
+from lieseries.scalars.digits import float_text, with_error
+from lieseries.series.real_form import Written, combination, invariants, written_terms
 from lieseries.series.ring import Shown
 from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import shorten
@@ -28,7 +29,7 @@ _MULTIPLICITIES = {0: "non-resonant", 1: "simply resonant", 2: "doubly resonant"
 
 
 def _written(value: Shown, digits: int = 10) -> str:
-    return f"{value:.{digits}g}" if isinstance(value, float) else str(number(value, digits))
+    return float_text(value, digits) if isinstance(value, float) else str(number(value, digits))
 
 
 def _facts(rows: Iterable[tuple[str, object]]) -> list[str]:
@@ -46,13 +47,15 @@ def _term_lines(series: Series, term: Written, digits: int) -> list[str]:
     phase, lines = combination(term.harmonic, series.ring.space.names.angles), []
     for wave, scalar in (("cos", term.cos), ("sin", term.sin)):
         if scalar is not None:
-            value: Expr = series.ring.present(scalar)
+            value: Expr = series.ring.printable(scalar)
             size = f"({_written(value)})" if getattr(value, "is_Add", False) else _written(value, digits)
             size = (
                 f"-{_written(-value)}"
                 if getattr(value, "is_Mul", False) and size.startswith("(-") and value.args[0].is_negative
                 else size
             )
+            if isinstance(value, float) and "+/-" in size:
+                size = f"{'-' * size.startswith('-')}({size.removeprefix('-')})"
             lines.append(
                 " ".join(filter(None, [size if size[0] == "-" else f"+{size}", monomial, phase and f"{wave}({phase})"]))
             )
@@ -78,6 +81,13 @@ def _series_lines(series: Series, variables: str, digits: int, max_terms: int | 
     return lines
 
 
+def _norm_text(nf: NormalForm, step: int, digits: int) -> str:
+    norm, error = nf.remainder_norms[step], nf.remainder_errors.get(step, 0.0)
+    if not norm:
+        return f"0 +/- {error:.0e}" if error else f"{norm:.{digits - 1}e}"
+    return float_text(with_error(norm, error), digits, scientific=True)
+
+
 def _remainder_lines(nf: NormalForm) -> list[str]:
     if nf.radius is None:
         return []
@@ -86,17 +96,16 @@ def _remainder_lines(nf: NormalForm) -> list[str]:
         f"Remainder after r steps, at radius {nf.radius:g}, summed to order {nf.order} (estimates; `lieseries verify` "
         f"proves a bound)",
     ]
-    lines += [
-        f"  {r:>3}  {norm:.9e}{'  <- optimal' * (r == nf.optimal_step)}" for r, norm in nf.remainder_norms.items()
-    ]
+    lines += [f"  {r:>3}  {_norm_text(nf, r, 10)}{'  <- optimal' * (r == nf.optimal_step)}" for r in nf.remainder_norms]
     if nf.steps not in nf.remainder_norms:
         lines.append(f"  After step {nf.steps} no order is left, so there is no norm: raise `order`.")
     if nf.remainder_norms.get(nf.steps) == 0:
-        return [*lines, "The remainder is zero through that order."]
+        noise = ", as far as these floats can tell" * bool(nf.remainder_errors.get(nf.steps))
+        return [*lines, f"The remainder is zero through that order{noise}."]
     if nf.optimal_step is not None:
         return [
             *lines,
-            f"Optimal step  r_opt = {nf.optimal_step}, with remainder {nf.remainder_norms[nf.optimal_step]:.4e}",
+            f"Optimal step  r_opt = {nf.optimal_step}, with remainder {_norm_text(nf, nf.optimal_step, 5)}",
         ]
     return [
         *lines,
@@ -105,12 +114,14 @@ def _remainder_lines(nf: NormalForm) -> list[str]:
 
 
 def normal_form_report(nf: NormalForm, variables: str = "actions", digits: int = 10, max_terms: int | None = 40) -> str:
-    given = nf.hamiltonian
+    if (own := nf.own_report(max_terms)) is not None:
+        return own
+    given, printable = nf.hamiltonian, nf.chart.ring.printable
     kind = _MULTIPLICITIES.get(nf.multiplicity, f"multiply resonant ({nf.multiplicity} resonances)")
     cut = "" if nf.fourier_cut is None else f" for |k| <= {nf.fourier_cut}"
     width = "infinite" if nf.strip_width == math.inf else f"{nf.strip_width:.6g}"
     resonances = [f"{vector} ({combination(vector, nf.angles)})" for vector in nf.resonances]
-    centre = zip(nf.center_variables, nf.center, strict=True)
+    centre = [(name, printable(value)) for name, value in nf.chart.given_center().items()]
     lines = _facts(
         [
             ("Map" if given.is_map else "Hamiltonian", shorten(given.text, 400)),
@@ -119,23 +130,26 @@ def normal_form_report(nf: NormalForm, variables: str = "actions", digits: int =
             (
                 "Frequencies",
                 ", ".join(
-                    _written(omega) + (block.label and f" ({block.label})")
-                    for omega, block in zip(nf.frequencies, nf.chart.space.pairs, strict=True)
+                    _written(printable(omega)) + (block.label and f" ({block.label})")
+                    for omega, block in zip(nf.chart.frequencies, nf.chart.space.pairs, strict=True)
                 ),
             ),
             ("Tunes", ", ".join(map(_written, nf.tunes or []))),
             ("Weights", ", ".join(f"{name} counts {weight}" for name, weight in nf.weights.items() if weight != 1)),
+            ("Invariants", ", ".join(f"{name} = {expr}" for name, expr in invariants(nf.chart.space).items())),
             ("Resonances", f"{', '.join(resonances) or 'none'}: {kind}{cut}"),
             ("Convexity", nf.convexity and f"H0 is {nf.convexity} at the centre"),
             ("Strip", nf.fourier_step and f"sigma = {width} (measured); fourier_step = {nf.fourier_step}"),
             ("Reading", nf.chart.remark()),
             ("Non-zero", ", ".join(map(_written, nf.divisors))),
             ("Positive", ", ".join([*given.symbols, *map(_written, nf.assumptions)])),
+            ("Digits", " ".join(nf.remarks)),
         ]
     )
     lines += [
         "",
-        f"Normal form after {nf.steps} steps, with {nf.coefficients} coefficients",
+        f"Normal form after {nf.steps} steps, with {nf.coefficients} coefficients"
+        + f" of {nf.precision} bits" * (nf.precision not in (None, 53)),
         *_series_lines(nf.normal_form, variables, digits, max_terms),
     ]
     return "\n".join([*lines, *_remainder_lines(nf), "", f"Took {nf.seconds:.2f} s."])

@@ -14,6 +14,8 @@ from lieseries.problem.hamiltonian import Interval
 from lieseries.problem.maps import Map
 from lieseries.problem.recast import Recast, as_given
 from lieseries.scalars.field import Scalar
+from lieseries.series.real_form import invariants
+from lieseries.series.space import Space
 from lieseries.symbolic.names import spelling
 from lieseries.symbolic.trees import Expr
 from lieseries.system.files import Json
@@ -22,7 +24,7 @@ _MAX_HAMILTONIAN_TERMS = 200
 
 
 def _numbers(chart: Chart, scalars: Sequence[Scalar], digits: int) -> Boxes:
-    entries = [tex.number(chart.ring.present(scalar), digits) for scalar in scalars]
+    entries = [tex.number(chart.ring.printable(scalar), digits) for scalar in scalars]
     return tex.listed(entries) if len(entries) > 1 else entries[0]
 
 
@@ -41,7 +43,7 @@ def _mode_rows(chart: Chart, digits: int) -> list[tuple[Boxes, str, Boxes]]:
             (chart.field.number(center), *entries), (None, *names.coordinates, *names.momenta), strict=True
         ):
             if not chart.field.may_vanish(scalar):
-                negative, size = tex.coefficient(chart.ring.present(scalar), digits)
+                negative, size = tex.coefficient(chart.ring.printable(scalar), digits)
                 terms.append(
                     (negative, tex.juxtaposed([size, tex.symbol(variable) if variable else []]) or tex.digits_of(1))
                 )
@@ -159,13 +161,26 @@ def _decimal_or_exact(value: Expr) -> Boxes:
     return tex.expression(value)
 
 
+def invariants_display(space: Space) -> str:
+    """Return the definitions of actions such as D and S, if there are any."""
+    rows = [(tex.symbol(name), "=", tex.expression(expr)) for name, expr in invariants(space).items()]
+    return "with\n" + _rows(rows) if rows else ""
+
+
 def normal_form_document(
-    chart: Chart, steps: int, display: str, divisors: Iterable[Expr], norm: float | None, digits: int
+    chart: Chart,
+    steps: int,
+    display: str,
+    divisors: Iterable[Expr],
+    norm: float | None,
+    digits: int,
+    remarks: Sequence[str] = (),
 ) -> str:
     subject = "" if chart.hamiltonian.is_map else " of $h$"
     parts = [
         problem_statement(chart, digits),
         f"After {steps} steps of composed Lie series, the normal form{subject} is\n{display}",
+        *map(tex.escape, remarks),
     ]
     conditions = [[*tex.expression(expr), Box(r"\neq 0", 1.9)] for expr in sorted(divisors, key=str)]
     conditions += [[*tex.expression(expr), Box("> 0", 1.9)] for expr in chart.field.assumptions]

@@ -11,6 +11,7 @@ import symengine as se
 from flint import arb
 
 from lieseries.scalars.balls import ball_text
+from lieseries.scalars.digits import float_text
 from lieseries.series.ring import Shown
 from lieseries.symbolic.names import undecorated
 from lieseries.symbolic.trees import HALF, Expr, factors_of
@@ -255,8 +256,11 @@ def _term_order(term: Expr) -> tuple[bool, str]:
 def coefficient(value: Shown, digits: int) -> tuple[bool, Boxes]:
     """Return (is negative, magnitude) of a float, a ball or an exact expression; the magnitude of 1 is empty."""
     if isinstance(value, float):
-        written = f"{abs(value):.{digits}g}"
-        return value < 0, [] if written == "1" else decimal(written)
+        written, _, error = float_text(value, digits).partition(" +/- ")
+        size = written.lstrip("-")
+        if error:
+            return size != written, bracketed([*decimal(size), Box(r"\pm", 1.25), *decimal(error)])
+        return size != written, [] if size == "1" else decimal(size)
     if isinstance(value, arb):
         middle, radius = ball_text(value, digits)[1:-1].split(" +/- ")
         if radius == "0":

@@ -33,7 +33,7 @@ def _order(piece: Piece, terms: Sequence[Written], digits: int) -> list[tuple[bo
             polynomial = []
             for term in members:
                 if (scalar := getattr(term, name)) is not None:
-                    negative, size = tex.coefficient(piece.ring.present(scalar), digits)
+                    negative, size = tex.coefficient(piece.ring.printable(scalar), digits)
                     powers = [
                         tex.raised(tex.symbol(x), se.Rational(n.numerator, n.denominator)) for x, n in term.monomial
                     ]
@@ -64,7 +64,7 @@ def series_display(pieces: Mapping[int, Piece], name: str, variables: str, digit
         raise InputError(
             "`digits` must be a whole number from 1 to 2500, and `max_terms` a positive whole number or None."
         )
-    head, orders = tex.symbol(name), sorted(pieces)
+    head, orders = tex.symbol(name), sorted(s for s, piece in pieces.items() if piece.has_terms())
 
     def label(order: int) -> Boxes:
         return [Box(f"{{{tex.source(head)}}}_{{{order}}}", tex.width(head) + 0.5 * len(str(order)))]

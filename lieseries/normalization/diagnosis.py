@@ -8,6 +8,7 @@ import numpy as np
 
 from lieseries.expansion.chart import Chart
 from lieseries.expansion.removable import remove_singularities
+from lieseries.normalization.divergence import divergence_warnings
 from lieseries.normalization.run import Run
 from lieseries.problem.hamiltonian import symbols_of
 from lieseries.series.real_form import combination
@@ -80,9 +81,8 @@ def resonance_warnings(run: Run) -> list[str]:
             )
     if (frequencies := chart.numerical_frequencies()) is not None:
         for vector in options.resonances:
-            if (detuning := abs(frequencies @ vector)) > 0.5 * np.abs(
-                frequencies * vector
-            ).max() > 0 and np.count_nonzero(vector) > 1:
+            detuning, largest = abs(chart.detuning(vector) or 0.0), np.abs(frequencies * vector).max()
+            if detuning > 0.5 * largest > 0 and np.count_nonzero(vector) > 1:
                 notes.append(
                     f"the resonance {list(vector)} means {combination(vector, names)}, whose frequency {detuning:.3g} "
                     f"is not small. Its entries go with {', '.join(names)}, in this order."
@@ -105,7 +105,7 @@ def resonance_warnings(run: Run) -> list[str]:
 
 
 def warnings_of(run: Run) -> list[str]:
-    notes = resonance_warnings(run)
+    notes = run.doubts + resonance_warnings(run) + divergence_warnings(run)
     if small := sorted(run.divisors.small.items(), key=lambda item: (sum(map(abs, item[0])), item[1])):
         harmonic, size = small[0]
         others = f", and {len(small) - 1} more are small" if len(small) > 1 else ""

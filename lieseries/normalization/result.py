@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from types import MappingProxyType
 
 import numpy as np
 import symengine as se
+from flint import arb
 from numpy.typing import ArrayLike
 
 from lieseries.algebra.series import Series
-from lieseries.latex.document import normal_form_document
+from lieseries.latex.document import invariants_display, normal_form_document
 from lieseries.normalization import diagnosis, storage
+from lieseries.normalization.divergence import divergence_warnings
 from lieseries.normalization.mapping import PointMap
 from lieseries.normalization.run import Run, within_limits
 from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
 from lieseries.problem.recast import Recast, as_given
+from lieseries.scalars.digits import with_error
 from lieseries.series.functions import SeriesFunction, as_points
 from lieseries.series.lie import Graded, apply_lie_series
 from lieseries.series.real_form import Term
@@ -36,6 +40,10 @@ class NormalForm:
     docs/python.md lists the attributes.
     """
 
+    precision: int | None = None  # the bits of floats and balls
+    remarks: Sequence[str] = ()  # on the digits of floats
+    remainder_errors: Mapping[int, float] = MappingProxyType({})  # estimated, of `remainder_norms` in floats
+
     def __init__(self, run: Run) -> None:
         self._run = run
         self.chart = chart = run.chart
@@ -49,6 +57,10 @@ class NormalForm:
             chart.fourier_step,
             chart.strip_width,
         )
+        self.precision = None if chart.field.exact else chart.ring.bits
+        self.remarks, self.remainder_errors = list(run.remarks), run.norm_errors
+        if self.coefficients == "float" and not chart.ring.knows_errors:
+            self.remarks = ["These floats were saved without their errors, so their last digits may be wrong."]
         self.radius = None if options.radius is None else float(options.radius)
         self.resonances = [list(vector) for vector in chart.module.basis]
         self.remainder_norms, self.order_norms, self.optimal_step = (
@@ -73,7 +85,8 @@ class NormalForm:
         return NormalForm, (self._run,)
 
     def __repr__(self) -> str:
-        return f"<NormalForm of {self.steps} steps to order {self.order}, with {self.coefficients} coefficients>"
+        bits = f" of {self.precision} bits" * (self.precision not in (None, 53))
+        return f"<NormalForm of {self.steps} steps to order {self.order}, with {self.coefficients} coefficients{bits}>"
 
     @property
     def frequencies(self) -> list[Shown]:
@@ -164,7 +177,15 @@ class NormalForm:
 
     def lambdify(self, parameters: Parameters = None) -> SeriesFunction:
         """Return Z as a function of points in the new variables."""
-        return self.normal_form.lambdify(parameters)
+        function = self.normal_form.lambdify(parameters)
+        self._warn_of_divergence(parameters)
+        return function
+
+    def _warn_of_divergence(self, parameters: Parameters) -> None:
+        given, symbols = {str(name): value for name, value in (parameters or {}).items()}, self.chart.ring.symbols
+        if symbols and all(symbol.name in given for symbol in symbols):
+            for note in divergence_warnings(self._run, {x: arb(float(given[x.name])) for x in symbols}):
+                warnings.warn(note, LieSeriesWarning, stacklevel=3)
 
     def where(self, keep: Marks) -> Series:
         return self._series({s: piece.select(keep) for s, piece in self.normal_form.pieces.items()})
@@ -278,6 +299,7 @@ class NormalForm:
         key = tuple(sorted((str(name), value) for name, value in (parameters or {}).items()))
         if key not in self._maps:
             self._maps = {key: PointMap(self.chart, self._run.generators, parameters)}
+            self._warn_of_divergence(parameters)
         return self._maps[key]
 
     def _warn_outside(self, normal_points: np.ndarray, result: np.ndarray, mapping: PointMap) -> None:
@@ -310,10 +332,13 @@ class NormalForm:
     ) -> str:
         """Return Z as a LaTeX display to include, or as a whole document that also states the problem."""
         display = self.normal_form.latex("Z", variables=variables, digits=digits, max_terms=max_terms)
+        display += invariants_display(self.chart.space) * (variables == "actions")
         if not document:
             return display
         norm = self.remainder_norms.get(self.steps)
-        return normal_form_document(self.chart, self.steps, display, self.divisors, norm, digits)
+        if norm is not None:
+            norm = with_error(norm, self.remainder_errors.get(self.steps, 0.0))
+        return normal_form_document(self.chart, self.steps, display, self.divisors, norm, digits, self.remarks)
 
     def _repr_latex_(self) -> str:
         return self.normal_form._repr_latex_("Z")

@@ -27,6 +27,9 @@ class Run:
     order_norms: dict[int, dict[int, float]] = field(default_factory=dict)  # [r][s]: of order s after step r
     has_remainder: bool = True
     seconds: float = 0.0
+    norm_errors: dict[int, float] = field(default_factory=dict)  # estimated, of the remainder's norm in floats
+    remarks: list[str] = field(default_factory=list)  # on the digits of floats
+    doubts: list[str] = field(default_factory=list)  # the same, where they call for a warning
 
     @classmethod
     def start(cls, chart: Chart) -> Run:
@@ -69,9 +72,9 @@ class Run:
         options = self.chart.options
         if options.radius is not None and self.step < options.order:
             orders = range(self.step + 1, options.order + 1)
-            self.order_norms[self.step] = {
-                s: self.pieces[s].norm(float(options.radius)) if s in self.pieces else 0.0 for s in orders
-            }
+            found = {s: self.pieces[s].norm_and_error(float(options.radius)) for s in orders if s in self.pieces}
+            self.order_norms[self.step] = {s: found[s][0] if s in found else 0.0 for s in orders}
+            self.norm_errors[self.step] = sum(error for _, error in found.values())
 
     @property
     def remainder_norms(self) -> dict[int, float]:
@@ -93,7 +96,7 @@ def within_limits() -> Iterator[None]:
     except OverflowError:
         raise LimitError(
             "a coefficient or an exponent overflows: rescale the variables, lower the order, or use exact coefficients "
-            "or balls of more than 53 bits."
+            "or a `precision` of more than 212 bits."
         ) from None
     except MemoryError:
         raise LimitError("the machine ran out of memory: lower `order`.") from None

@@ -18,11 +18,15 @@ def encode(run: Run) -> dict[str, Json]:
         "generators": encode_pieces(run.chart, run.generators),
         "order_norms": run.order_norms,
         "seconds": run.seconds,
+        "norm_errors": run.norm_errors if run.chart.ring.knows_errors else None,
+        "remarks": run.remarks,
+        "doubts": run.doubts,
     }
 
 
 def decode(data: dict[str, Json]) -> Run:
     chart = decode_chart(data)
+    chart.ring.knows_errors = data.get("norm_errors") is not None
     solver = chart.new_solver()
     solver.divisors.symbolic = {saved_expression(text, chart.hamiltonian) for text in data["divisors"]}
     solver.divisors.small = {tuple(map(int, harmonic)): float(value) for harmonic, value in data["small_divisors"]}
@@ -34,4 +38,7 @@ def decode(data: dict[str, Json]) -> Run:
         whole_number(data["step"], "step", 0, chart.options.last_step),
         {int(r): {int(s): float(norm) for s, norm in norms.items()} for r, norms in data["order_norms"].items()},
         seconds=float(data["seconds"]),
+        norm_errors={int(r): float(error) for r, error in (data.get("norm_errors") or {}).items()},
+        remarks=list(map(str, data.get("remarks", ()))),
+        doubts=list(map(str, data.get("doubts", ()))),
     )

@@ -36,6 +36,7 @@ class Options:
     coefficients: str
     precision: int
     center_manifold: bool
+    is_precision_given: bool = dataclasses.field(default=True, compare=False)  # or else floats may take more bits
 
     @property
     def last_step(self) -> int:
@@ -43,13 +44,17 @@ class Options:
 
     def encode(self) -> dict[str, Json]:
         """Return JSON values that read_options reads back."""
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)} | {
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.compare} | {
             "center": self.center and [to_text(x) for x in self.center],
             "near": self.near and [to_text(x) for x in self.near],
             "steps": "optimal" if self.steps is None else self.steps,
             "resonances": [list(vector) for vector in self.resonances],
             "radius": None if self.radius is None else to_text(self.radius),
         }
+
+    def as_given(self) -> dict[str, Json]:
+        """Return the same for a new run, which is as free to choose its precision as this one."""
+        return self.encode() | ({} if self.is_precision_given else {"precision": None})
 
 
 def whole_number(value: Json, key: str, least: int, most: int) -> int:
@@ -231,4 +236,5 @@ def read_options(hamiltonian: Hamiltonian, **values: object) -> Options:
         coefficients,
         precision,
         bool(given.get("center_manifold")),
+        "precision" in given,
     )

@@ -56,6 +56,17 @@ def double_rows(balls: Sequence[acb]) -> np.ndarray:
     return np.array([to_doubles(ball) for ball in balls], dtype=np.float64).reshape(len(balls), 4)
 
 
+def log_rows(balls: Sequence[acb]) -> np.ndarray:
+    """Return log₂ of the sizes in `double_rows`, whatever their range."""
+
+    def logarithm(exact: arb) -> float:
+        mantissa, exponent = map(int, exact.man_exp())
+        return math.log2(abs(mantissa)) + exponent if mantissa else -math.inf
+
+    rows = [map(logarithm, (x.real.mid(), x.imag.mid(), x.real.rad(), x.imag.rad())) for x in balls]
+    return np.array(list(map(list, rows))).reshape(len(balls), 4)
+
+
 def whole_power(base: Factor, exponent: int) -> Factor:
     """Return base^exponent for exponent ≥ 1 by squaring: flint's own power is nan for a ball around zero."""
     if exponent == 1:

@@ -83,6 +83,13 @@ class LongFloat(float):
         return sympy.Float(self.decimal, max(len(self.decimal.as_tuple().digits), DOUBLE_DIGITS))
 
 
+def with_error(value: float, error: float) -> float:
+    """Return a double that prints no digit past its error."""
+    if not (math.isfinite(value) and math.isfinite(error)):
+        return value
+    return LongFloat(Decimal(value), Decimal(max(error, math.ulp(value)) if value else error))
+
+
 def known_digits(value: Decimal, error: Decimal, most: int) -> int:
     """Return the most digits, up to `most`, to which every number within `error` of the value rounds alike."""
     if not error:
@@ -97,15 +104,15 @@ def known_digits(value: Decimal, error: Decimal, most: int) -> int:
     return 0
 
 
-def float_text(value: float, most: int, error: float = 0.0, scientific: bool = False) -> str:
+def float_text(value: float, most: int, scientific: bool = False) -> str:
     """Return at most so many digits, all of them right; "value +/- error" where not even one is.
 
-    Trailing zeros go only where the shorter number is within the error. A LongFloat brings its own.
+    Trailing zeros go only where the shorter number is within the error. A plain float has that of its rounding.
     """
     if isinstance(value, LongFloat):
         middle, radius = value.decimal, value.error
-    elif math.isfinite(value) and math.isfinite(error):
-        middle, radius, most = Decimal(value), Decimal(max(error, math.ulp(value))), min(most, DOUBLE_DIGITS)
+    elif math.isfinite(value):
+        middle, radius, most = Decimal(value), Decimal(math.ulp(value)), min(most, DOUBLE_DIGITS)
     else:
         return str(value)
     if not middle:

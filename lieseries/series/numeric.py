@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import symengine as se
@@ -48,6 +49,15 @@ class NumericRing(Ring):
         if self.encloses:
             return self.present(scalar)
         return LongFloat.of(self.settled([scalar])[0].real, self.bits)
+
+    def error(self, scalar: acb) -> float | None:
+        if self.encloses or not self.knows_errors:
+            return None
+        errors = []
+        for part in (scalar.real, scalar.imag):
+            middle = abs(float(part.mid()))  # A part that is lost in its error is given as zero.
+            errors.append(float(part.rad()) + (middle if part.contains(0) else math.ulp(middle)))
+        return max(errors)
 
     def expression(self, scalar: acb) -> Expr:
         if self.bits == 53:

@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 from flint import acb, arb
 
-from lieseries.scalars.balls import double_rows, precision
+from lieseries.scalars.balls import double_rows, log_rows, precision
 from lieseries.scalars.field import Field, Scalar
 from lieseries.series.blocks import Exponents
 from lieseries.series.divisors import Divisors
@@ -46,9 +46,14 @@ class PlainPiece(Piece):
     def terms(self) -> dict[Exponents, acb]:
         return self._terms
 
+    def _exponents(self) -> np.ndarray:
+        return np.array(list(self._terms), dtype=np.int16).reshape(len(self._terms), 2 * self.ring.space.size)
+
     def rectangles(self, values: Values | None = None) -> tuple[np.ndarray, np.ndarray]:
-        exponents = np.array(list(self._terms), dtype=np.int16).reshape(len(self._terms), 2 * self.ring.space.size)
-        return exponents, double_rows(list(self._terms.values()))
+        return self._exponents(), double_rows(list(self._terms.values()))
+
+    def log_rectangles(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._exponents(), log_rows(list(self._terms.values()))
 
     def scaled(self, factor: Fraction | Scalar) -> PlainPiece:
         scalar = self.ring.field.number(factor) if isinstance(factor, Fraction) else self.ring.settled([factor])[0]

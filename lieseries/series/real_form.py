@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import itertools
 from collections import defaultdict
@@ -33,6 +34,8 @@ class Term:
     `hyperbolic` is zero except in a saddle's terms q^a p^b with a ≠ b, where it is a − b and the power is (a + b)/2.
     Where the actions of other modes do not serve, the term has a further factor in their coordinates and momenta.
     `cartesian` then lists its exponents, of every mode's q and then of every mode's p; otherwise it is empty.
+
+    For floats, `error` is the estimated error of `cos` and of `sin` as doubles. It is None in the other rings.
     """
 
     powers: tuple[Fraction, ...]
@@ -41,6 +44,7 @@ class Term:
     sin: Shown
     hyperbolic: tuple[int, ...]
     cartesian: tuple[int, ...] = ()
+    error: float | None = dataclasses.field(default=None, compare=False)
 
     def __reduce__(self) -> tuple[object, ...]:
         balls = {name: encode_ball(value) for name, value in vars(self).items() if isinstance(value, arb)}
@@ -119,12 +123,11 @@ def _joined(parts: Sequence[RealPart]) -> tuple[Monomial, tuple[int, int, int]]:
     return Monomial(*entries), (re, im, sum(root_twos))
 
 
-def real_terms(piece: Piece, variables: str) -> list[tuple[Monomial, Scalar | None, Scalar | None]]:
-    """Return (monomial, cos, sin) with scalars of the field, or None for a zero, by harmonic and degree."""
+def real_totals(piece: Piece, variables: str) -> dict[Monomial, Scalar]:
+    """Return cos − i sin for each monomial."""
     if variables not in VARIABLES:
         raise InputError(f"variables must be 'actions' or 'cartesian', not {variables!r}.")
-    ring, space, field = piece.ring, piece.ring.space, piece.ring.field
-    terms, zero = piece.terms(), field.number(0)
+    space, field, terms = piece.ring.space, piece.ring.field, piece.terms()
 
     @functools.cache
     def number(re: int, im: int, root_twos: int) -> Scalar:
@@ -133,9 +136,6 @@ def real_terms(piece: Piece, variables: str) -> list[tuple[Monomial, Scalar | No
     @functools.cache
     def parts_of(block: Block, local: Exponents) -> list[RealPart]:
         return block.in_actions(local) if variables == "actions" else [block.cartesian_part(local)]
-
-    def shown(scalar: Scalar) -> Scalar | None:
-        return zero + scalar if ring.is_term(scalar) else None
 
     summands = defaultdict(list)
     with field.working():
@@ -149,11 +149,28 @@ def real_terms(piece: Piece, variables: str) -> list[tuple[Monomial, Scalar | No
                 if (leading := next(filter(None, monomial.harmonic), 0)) >= 0:
                     summands[monomial].append(value * number(re, im, root_twos + 2 * bool(leading)))
         totals = {monomial: sum(values[1:], values[0]) for monomial, values in summands.items()}
-        result = [(m, shown(x.real), shown(-x.imag) if any(m.harmonic) else None) for m, x in totals.items()]
+        zero = field.number(0)  # The imaginary part of a mean is rounding alone.
+        return {m: x if field.exact or any(m.harmonic) else zero + x.real for m, x in totals.items()}
+
+
+def _shown_totals(piece: Piece, variables: str) -> list[tuple[Monomial, Scalar, Scalar | None, Scalar | None]]:
+    ring, zero = piece.ring, piece.ring.field.number(0)
+
+    def shown(scalar: Scalar) -> Scalar | None:
+        return zero + scalar if ring.is_term(scalar) else None
+
+    with ring.field.working():
+        totals = real_totals(piece, variables)
+        result = [(m, x, shown(x.real), shown(-x.imag) if any(m.harmonic) else None) for m, x in totals.items()]
     return sorted(
-        (term for term in result if term[1] is not None or term[2] is not None),
+        (term for term in result if term[2] is not None or term[3] is not None),
         key=lambda term: _reading_order(term[0]),
     )
+
+
+def real_terms(piece: Piece, variables: str) -> list[tuple[Monomial, Scalar | None, Scalar | None]]:
+    """Return (monomial, cos, sin) with scalars of the field, or None for a zero, by harmonic and degree."""
+    return [(monomial, cos, sin) for monomial, _, cos, sin in _shown_totals(piece, variables)]
 
 
 def _reading_order(monomial: Monomial) -> tuple[int, list[int], int, list[int]]:
@@ -167,13 +184,14 @@ def terms_of(piece: Piece) -> list[Term]:
     zero = ring.present(ring.field.number(0))
     polar = [block.has_hyperbolic_angle for block in space.pairs]
     terms = []
-    for monomial, *parts in real_terms(piece, "actions"):
+    for monomial, total, *parts in _shown_totals(piece, "actions"):
         pairs = list(zip(polar, monomial.doubled_powers, monomial.coordinates, monomial.momenta, strict=True))
         powers = tuple(Fraction(doubled + (a + b) * is_polar, 2) for is_polar, doubled, a, b in pairs)
         hyperbolic = tuple((a - b) * is_polar for is_polar, _, a, b in pairs)
         cos, sin = (zero if part is None else ring.present(part) for part in parts)
         rest = [pair[side] * (not pair[0]) for side in (2, 3) for pair in pairs[space.angle_count :]]
-        terms.append(Term(powers, monomial.harmonic, cos, sin, hyperbolic, tuple(rest) if any(rest) else ()))
+        cartesian = tuple(rest) if any(rest) else ()
+        terms.append(Term(powers, monomial.harmonic, cos, sin, hyperbolic, cartesian, ring.error(total)))
     return terms
 
 
@@ -201,6 +219,24 @@ def combination(multiples: Sequence[int | Fraction], names: Sequence[str]) -> st
         f"{'-' if k < 0 else '+'} {size}{name}" for k, size, name in zip(multiples, sizes, names, strict=True) if k
     ]
     return " ".join(terms).removeprefix("+ ")
+
+
+def invariants(space: Space) -> dict[str, Expr]:
+    """Return the actions that belong to two pairs at once, such as D and S, in the modes' q and p."""
+    padding = ("",) * space.angle_count
+    coordinates, momenta, result = padding + space.names.coordinates, padding + space.names.momenta, {}
+    for block, pairs, _ in space.placed:
+        symbols = [se.Symbol(names[j]) for names in (coordinates, momenta) for j in pairs]
+        for index, j in enumerate(pairs if block.size > 1 else ()):
+            summands = [
+                se.Rational(*(re * part.re - im * part.im).as_integer_ratio())
+                * se.sqrt(2) ** part.root_twos
+                * se.Mul(*[x**n for x, n in zip(symbols, part.coordinates + part.momenta, strict=True)])
+                for exponents, (re, im) in block.action(index).items()
+                for part in block.in_cartesian(exponents)
+            ]
+            result[space.names.actions[j]] = se.Add(*summands)
+    return result
 
 
 def expression_of(piece: Piece, variables: str) -> Expr:

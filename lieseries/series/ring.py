@@ -69,8 +69,8 @@ class Piece(abc.ABC):
         """Whether there is a term that is shown."""
         if self.ring.encloses or not self:
             return bool(self)
-        rows = self.rectangles()[1]
-        return bool((np.abs(rows[:, :2]) > rows[:, 2:]).any())
+        rows = self.log_rectangles()[1]
+        return bool((rows[:, :2] > rows[:, 2:]).any())
 
     @abc.abstractmethod
     def terms(self) -> dict[Exponents, Scalar]:
@@ -79,6 +79,12 @@ class Piece(abc.ABC):
     @abc.abstractmethod
     def rectangles(self, values: Values | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return the exponents and rows (re, im, re radius, im radius) of doubles, with `values` for any symbols."""
+
+    def log_rectangles(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the same with log₂ of each entry's size, which has room for any coefficient."""
+        exponents, rows = self.rectangles()
+        with np.errstate(divide="ignore"):
+            return exponents, np.log2(np.abs(rows))
 
     @abc.abstractmethod
     def scaled(self, factor: Fraction | Scalar) -> Piece:
@@ -133,7 +139,7 @@ class Piece(abc.ABC):
         indices = (actions.sum(axis=1), mode_degrees, fourier_sizes)
         table = np.zeros([index.max(initial=0) + 1 for index in indices])
         np.add.at(table, indices, masses + RADIUS_FLOOR * self.ring.encloses)
-        return np.asarray(rounded_up(table, len(masses) + 200))
+        return np.asarray(rounded_up(table, len(masses) + 200)) if self.ring.encloses else table
 
     def norm(self, radius: float) -> float:
         """Return Σ |coefficient| × sup |monomial| on the domain of that radius, in floating point."""
@@ -226,6 +232,10 @@ class Ring(abc.ABC):
     def printable(self, scalar: Scalar) -> Shown:
         """Return the same for printing, where every float carries its error."""
         return self.present(scalar)
+
+    def error(self, scalar: Scalar) -> float | None:
+        """Return the estimated error of both parts of a float, once they are rounded to doubles."""
+        return None
 
     @abc.abstractmethod
     def encode(self, piece: Piece) -> Json:

@@ -37,6 +37,7 @@ from lieseries.system.compiled import fma, inlined, kernel, pack4, store
 Array = np.ndarray
 Words = tuple[int, ...]
 _SAFETY = 8.0  # of the estimated rounding; tests/normalization/test_digits.py checks it
+_UNDERFLOW = 1e-300  # the least error of a product of floats, so that none vanishes without a trace
 _WEIGHTS = 256  # multiples of an outer term that are kept; a power of two
 
 
@@ -87,7 +88,9 @@ def _fold(sums: Array, slot: int, left_unit: float, right_unit: float, rows: Arr
     store(rows, (term + 1) * width - 2, slack)
     for part in range(2):
         error = sums[slot, end + part] + sums[slot, end + 2 + part]
-        rows[term, width - 2 + part] += math.sqrt(error) / left_unit / right_unit if left_unit else error
+        if left_unit:
+            error = math.sqrt(error) / left_unit / right_unit + _UNDERFLOW * (error > 0)
+        rows[term, width - 2 + part] += error
 
 
 @kernel
