@@ -180,7 +180,7 @@ def normal_form_document(
     parts = [
         problem_statement(chart, digits),
         f"After {steps} steps of composed Lie series, the normal form{subject} is\n{display}",
-        *map(tex.escape, remarks),
+        *(tex.escape(remark.replace("`", "")) + "\n" for remark in remarks),
     ]
     conditions = [[*tex.expression(expr), Box(r"\neq 0", 1.9)] for expr in sorted(divisors, key=str)]
     conditions += [[*tex.expression(expr), Box("> 0", 1.9)] for expr in chart.field.assumptions]

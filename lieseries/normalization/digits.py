@@ -34,13 +34,13 @@ def with_enough_digits(run: Run, asked: Options, rerun: Runner, probe: Runner) -
         audit, bits = Audit(run), run.chart.ring.bits
         target = _ENOUGH_DIGITS if run.chart.options.precision > asked.precision else FEW_DIGITS
         zeros = dict(audit.lost)
-        is_short = audit.worst > target or _hides_terms(run, audit, zeros, probe)
+        is_short = audit.worst > target or _hides_terms(run, asked, audit, zeros, probe)
         if not is_short:
             break
         more = _more_bits(bits, audit, target)
         try:
             if asked.is_precision_given:
-                raise LimitError(f"Leave `precision` out to have it chosen, or try precision = {more}.")
+                raise LimitError(f"Leave `precision` out to have it chosen, or give {more} or more.")
             _require_affordable(run, more)
             run = rerun(dataclasses.replace(asked, precision=more))
         except LimitError as obstacle:
@@ -56,16 +56,17 @@ def with_enough_digits(run: Run, asked: Options, rerun: Runner, probe: Runner) -
     return run
 
 
-def _hides_terms(run: Run, audit: Audit, zeros: dict[int, float], probe: Runner) -> bool:
+def _hides_terms(run: Run, asked: Options, audit: Audit, zeros: dict[int, float], probe: Runner) -> bool:
     """Return whether the lost terms may not be taken as zeros. Lower the errors in `zeros` to what is found.
 
     A probe repeats as many steps as are cheap, with more bits and no remainder.
     """
-    chart, bits, reached = run.chart, run.chart.ring.bits, -math.inf
+    chart, bits, reached = run.chart, run.chart.ring.bits, -1
     for more in _probe_precisions(chart) if zeros else ():
         budget = max(_PROBE_SECONDS, _PROBE_SHARE * _seconds(run, chart.options))
-        for steps in range(min(max(zeros), run.step), max(min(*zeros, run.step), 0, int(max(reached, -1)) + 1) - 1, -1):
-            options = dataclasses.replace(chart.options, precision=more, steps=steps, order=steps, radius=None)
+        first, last = (max(min(order, run.step), 0) for order in (min(zeros), max(zeros)))
+        for steps in range(last, max(first - 1, reached), -1):
+            options = dataclasses.replace(asked, precision=more, steps=steps, order=steps, radius=None)
             if _seconds(run, options) > budget:
                 continue
             with contextlib.suppress(LimitError):
@@ -73,7 +74,7 @@ def _hides_terms(run: Run, audit: Audit, zeros: dict[int, float], probe: Runner)
                 reached = steps + (steps == run.step)  # The sum of all orders counts as one order more.
                 if any(found.shown.get(s, 0) > count for s, count in audit.shown.items() if s <= reached):
                     return True
-                zeros |= {s: found.lost.get(s, -math.inf) for s in zeros if s <= reached and more == _PROBE_BITS}
+                zeros |= {s: min(zeros[s], found.lost.get(s, -math.inf)) for s in zeros if s <= reached}
             break
     # What no probe has reached takes a whole run, if it is large enough to matter.
     unreached = [audit.lost[s] for s in audit.unclear if s > reached]
@@ -96,7 +97,8 @@ def _more_bits(bits: int, audit: Audit, target: float) -> int:
 
 def _seconds(run: Run, options: Options) -> float:
     """Return a rough time for other options, if their terms are as sparse as this run's."""
-    chart = dataclasses.replace(run.chart, options=options)
+    point = {"center": run.chart.options.center, "near": run.chart.options.near}  # in the chart's own variables
+    chart = dataclasses.replace(run.chart, options=dataclasses.replace(options, **point))
     terms, pairs = Cost(chart).terms, chart.space.size
     last = max((r for r in run.generators if r < len(terms)), default=0)
     if last and not run.generators[last].is_cut:
@@ -129,7 +131,8 @@ def _size(logarithm: float) -> str:
 
 def _shortfall(audit: Audit, bits: int) -> str:
     digits = max(math.floor(-audit.worst * math.log10(2)), 0) if audit.worst > -math.inf else math.inf
-    few = f"leave only {digits} digit{'s' * (digits != 1)} of some coefficient of Z, or of the remainder"
+    count = f"only {digits} digits" if digits > 1 else "only one digit" if digits else "no digit"
+    few = f"leave {count} of some coefficient of Z, or of the remainder"
     orders = ", ".join(map(str, audit.lost))
     lost = audit.lost and f"lose terms of Z in rounding errors of up to {_size(max(audit.lost.values()))}"
     faults = [few] * (digits < 4 or not lost) + [f"{lost} (order {orders})"] * bool(lost)

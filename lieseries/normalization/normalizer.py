@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import time
-import warnings
 from collections.abc import Callable
 
 from lieseries.expansion.chart import Chart
@@ -17,7 +16,7 @@ from lieseries.normalization.run import Run, within_limits
 from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.problem.options import Options, read_options
 from lieseries.system.checkpoint import Checkpoint
-from lieseries.system.errors import LieSeriesWarning
+from lieseries.system.errors import warn
 from lieseries.system.files import PathLike
 from lieseries.system.progress import progress_bar
 
@@ -35,7 +34,7 @@ def normalize(
     """
     result = NormalForm(_normalized(hamiltonian, read_options(hamiltonian, **options), progress, checkpoint))
     for note in result.warnings:
-        warnings.warn(note, LieSeriesWarning, stacklevel=2)
+        warn(note)
     return result
 
 

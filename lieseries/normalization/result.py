@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from types import MappingProxyType
@@ -28,7 +27,7 @@ from lieseries.series.real_form import Term
 from lieseries.series.ring import Marks, Shown
 from lieseries.symbolic.angles import require_periodic
 from lieseries.symbolic.trees import Expr
-from lieseries.system.errors import InputError, LieSeriesWarning
+from lieseries.system.errors import InputError, warn
 from lieseries.system.files import Json, PathLike, write_archive
 
 Parameters = Mapping[str, float] | None
@@ -185,7 +184,7 @@ class NormalForm:
         given, symbols = {str(name): value for name, value in (parameters or {}).items()}, self.chart.ring.symbols
         if symbols and all(symbol.name in given for symbol in symbols):
             for note in divergence_warnings(self._run, {x: arb(float(given[x.name])) for x in symbols}):
-                warnings.warn(note, LieSeriesWarning, stacklevel=3)
+                warn(note)
 
     def where(self, keep: Marks) -> Series:
         return self._series({s: piece.select(keep) for s, piece in self.normal_form.pieces.items()})
@@ -310,7 +309,7 @@ class NormalForm:
             domain = "of the transformation" if self.radius is None else f"of radius {self.radius:g}"
             message = f"{outside.sum()} of {len(outside)} points lie outside the domain {domain}"
             message += "." if np.isfinite(result).all() else "; nan marks those that cannot be mapped."
-            warnings.warn(message, LieSeriesWarning, stacklevel=3)
+            warn(message)
 
     def to_normal(self, points: ArrayLike, parameters: Parameters = None) -> np.ndarray:
         """Map points (..., 2n) of the original variables to the new ones: actions, angles, coordinates, momenta."""
@@ -338,7 +337,8 @@ class NormalForm:
         norm = self.remainder_norms.get(self.steps)
         if norm is not None:
             norm = with_error(norm, self.remainder_errors.get(self.steps, 0.0))
-        return normal_form_document(self.chart, self.steps, display, self.divisors, norm, digits, self.remarks)
+        remarks = [*self.remarks, *(f"Warning: {note}" for note in self._run.doubts + divergence_warnings(self._run))]
+        return normal_form_document(self.chart, self.steps, display, self.divisors, norm, digits, remarks)
 
     def _repr_latex_(self) -> str:
         return self.normal_form._repr_latex_("Z")

@@ -5,6 +5,8 @@ from __future__ import annotations
 from lieseries.expansion.storage import decode_chart, decode_pieces, encode_chart, encode_pieces, saved_expression
 from lieseries.normalization.run import Run
 from lieseries.problem.options import whole_number
+from lieseries.series.plain import PlainRing
+from lieseries.series.ranked.choice import has_many_modes
 from lieseries.symbolic.trees import to_text
 from lieseries.system.files import Json
 
@@ -26,6 +28,10 @@ def encode(run: Run) -> dict[str, Json]:
 
 def decode(data: dict[str, Json]) -> Run:
     chart = decode_chart(data)
+    if chart.ring.bits > 53 and any("balls" in piece for piece in data["pieces"].values()):
+        # Format 1 had arb at every such precision.
+        ring, options = chart.ring, chart.options
+        chart.ring = PlainRing(ring.space, ring.field, options.precision, ring.encloses, has_many_modes(ring.space))
     chart.ring.knows_errors = data.get("norm_errors") is not None
     solver = chart.new_solver()
     solver.divisors.symbolic = {saved_expression(text, chart.hamiltonian) for text in data["divisors"]}

@@ -118,7 +118,9 @@ def float_text(value: float, most: int, scientific: bool = False) -> str:
     if not middle:
         return "0"
     if not (digits := known_digits(middle, radius, most)):
-        return f"{_text(_context(1).plus(middle), 1)} +/- {_text(_context(1, decimal.ROUND_UP).plus(radius), 1)}"
+        rounded, upward = _context(1).plus(middle), _context(1, decimal.ROUND_UP)
+        radius = upward.add(radius, _context(3, decimal.ROUND_UP).subtract(rounded, middle).copy_abs())
+        return f"{_text(rounded, 1)} +/- {_text(radius, 1)}"
     context = _context(digits)
     rounded = context.plus(middle)
     rounded = rounded.quantize(Decimal(1).scaleb(rounded.adjusted() - digits + 1, context), context=context)

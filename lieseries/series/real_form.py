@@ -44,7 +44,7 @@ class Term:
     sin: Shown
     hyperbolic: tuple[int, ...]
     cartesian: tuple[int, ...] = ()
-    error: float | None = dataclasses.field(default=None, compare=False)
+    error: float | None = dataclasses.field(default=None, compare=False, repr=False)
 
     def __reduce__(self) -> tuple[object, ...]:
         balls = {name: encode_ball(value) for name, value in vars(self).items() if isinstance(value, arb)}

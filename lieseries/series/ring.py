@@ -220,6 +220,8 @@ class Ring(abc.ABC):
 
     def adopt(self, piece: Piece) -> Piece:
         """Return a piece of a copy of this ring, such as pickle makes, as a piece of this one."""
+        if type(piece.ring) is not type(self):  # as for balls of 106 bits from a file of format 1
+            return self.piece(piece.terms())
         return piece if piece.ring is self else self.decode(piece.ring.encode(piece))
 
     @abc.abstractmethod

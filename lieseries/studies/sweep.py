@@ -170,7 +170,7 @@ def _tasks(
                 "parameters": shown,
                 "ensemble": ensemble,
                 "hamiltonian": varied.encode(),
-                "options": checked.encode() | {"steps": "optimal"},
+                "options": checked.as_given() | {"steps": "optimal"},
             }
         )
     return tasks

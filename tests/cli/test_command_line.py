@@ -20,9 +20,8 @@ def test_floats_are_numbers_and_norms_come_with_a_radius(run, problem_file, tmp_
     assert status == 0
     assert (data["frequencies"], data["steps"], data["optimal_step"]) == ([0.31, 0.155, 1], 10, 7)
     assert list(data["remainder_norms"]) == [str(r) for r in range(11)]
-    assert {"powers": [1, 0, 0], "harmonic": [0, 0, 0], "cos": pytest.approx(0.31, abs=1e-5), "sin": 0} in data[
-        "normal_form"
-    ]
+    expected = {"powers": [1, 0, 0], "harmonic": [0, 0, 0], "cos": pytest.approx(0.31, abs=1e-5), "sin": 0}
+    assert expected | {"error": pytest.approx(1e-15, abs=1e-15)} in data["normal_form"]
     keys = [(tuple(term["powers"]), tuple(term["harmonic"])) for term in data["normal_form"]]
     assert len(set(keys)) == len(keys)
     assert all(harmonic >= (0, 0, 0) for _, harmonic in keys)
