@@ -18,6 +18,7 @@ import symengine as se
 from flint import arb
 
 from lieseries.algebra.calculus import action_as_monomial, piece_derivative, require_free
+from lieseries.algebra.conversion import check_divisors
 from lieseries.algebra.elementary import sine_and_cosine
 from lieseries.algebra.pieces import (
     carried_over,
@@ -125,6 +126,7 @@ class _Composition(Generic[F]):
         stages: list[Stage] = [functools.partial(self._taylor, image) for image in in_coefficients]
         if in_coefficients:
             values = {se.Symbol(image.variable.name): self._start(image) for image in in_coefficients}
+            check_divisors(self.f, values)
             stages.append(functools.partial(self._evaluate, values))
         stages += [self._angles] * bool(self._of(Kind.ANGLE))
         stages += [functools.partial(self._powers, image) for image in in_monomials]

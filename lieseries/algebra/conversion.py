@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 import symengine as se
 
 from lieseries.algebra.charts import FreeChart, remembered
+from lieseries.algebra.conditions import Conditions
 from lieseries.algebra.pieces import carried_over, mapped
 from lieseries.algebra.variables import F
 from lieseries.expansion.chart import Chart
@@ -15,6 +16,7 @@ from lieseries.expansion.rings import new_field
 from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.problem.options import read_options
 from lieseries.problem.recast import Recast, as_given
+from lieseries.scalars.balls import BallField
 from lieseries.scalars.field import Field, Scalar
 from lieseries.symbolic.names import read_name
 from lieseries.symbolic.trees import Expr, substitute, to_text
@@ -77,9 +79,18 @@ def _require_assumptions(chart: Chart, field: Field, values: Mapping[Expr, Expr]
             raise InputError(f"the series was made with {shorten(condition)} > 0, which these values do not meet.")
 
 
+def check_divisors(f: F, values: Mapping[Expr, Expr]) -> None:
+    """Raise where numbers make a divisor vanish, even one that has cancelled from f. Signs are the caller's task."""
+    signs, balls = f.chart.hamiltonian.signs, BallField()
+    numbers = {x.name: float(balls.number(value).real) for x, value in values.items() if not value.free_symbols}
+    if fitting := {name: x for name, x in numbers.items() if name in signs and signs[name] * x >= 0}:
+        Conditions(f.chart, (), fitting).check()
+
+
 def in_chart(f: F, chart: Chart) -> F:
     """Return f in a chart of the same variables and grading."""
     _require_assumptions(f.chart, chart.field, _values(f.chart.hamiltonian, chart.hamiltonian))
+    check_divisors(f, _values(f.chart.hamiltonian, chart.hamiltonian))
     convert = _converter(f.chart, chart.hamiltonian, chart.field, chart.options.coefficients)
     pieces = {s: mapped(piece, chart.ring, convert) for s, piece in f.pieces.items()}
     return type(f)(chart, {}, f.limit).like(pieces, f.known)

@@ -97,10 +97,12 @@ def _normalize(arguments: Namespace, problem: Problem) -> None:
 
 
 def _verify(arguments: Namespace, problem: Problem) -> None:
+    from lieseries.export.bounds import verification_data
+
     result = ls.verify(
         problem.hamiltonian, **problem.options, **_given(arguments, "proof_order", "initial_radius", "progress")
     )
-    _deliver(arguments, result, data.verification_data, str)
+    _deliver(arguments, result, verification_data, str)
 
 
 def _sweep(arguments: Namespace, problem: Problem) -> None:

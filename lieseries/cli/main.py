@@ -78,7 +78,7 @@ def _parser() -> argparse.ArgumentParser:
         "--max-terms", type=int, metavar="N", help="terms to write; 0 for all (default: 40 in the report, 200 in LaTeX)"
     )
 
-    own = _command(commands, "verify", "prove a bound on the whole remainder", "latex", "fragment")
+    own = _command(commands, "verify", "prove a bound on the whole remainder", "latex", "fragment", "save")
     own.add_argument(
         "--proof-order", type=int, metavar="N", help="the last explicit order (default: raised while it pays)"
     )

@@ -261,3 +261,11 @@ def test_series_of_a_normal_form_have_the_same_operations(tmp_path):
 def test_a_bad_space_is_refused(options, cause):
     with pytest.raises(ls.InputError, match=cause):
         plane(**options)
+
+
+def test_values_are_checked_against_a_divisor_that_has_cancelled():
+    text = "(p1^2 + q1^2)/2 + w*(p2^2 + q2^2)/2 + q1^2*q2"
+    first_order = ls.normalize(ls.Hamiltonian(text, coordinates="q1 q2", momenta="p1 p2", symbols="w"), degree=3)
+    for give in (lambda f: f.subs(w=2), lambda f: f.convert("float", parameters={"w": 2})):
+        with pytest.raises(ls.InputError, match="divisor.*vanishes"):
+            give(first_order.normal_form)
