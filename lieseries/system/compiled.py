@@ -106,6 +106,16 @@ def vectors_of(lanes: int) -> tuple[Dispatcher, Dispatcher]:
     return load, splat
 
 
+def shuffled(order: list[int]) -> Dispatcher:
+    """Return the function whose result has these lanes of a vector."""
+
+    @intrinsic
+    def shuffle(typing_context: TypingContext, vector: types.Type) -> Lowering:
+        return Vector(len(order))(vector), lambda _, builder, __, values: _shuffle(builder, values[0], values[0], order)
+
+    return shuffle
+
+
 def _store(typing_context: TypingContext, array: types.Type, index: types.Type, vector: types.Type) -> Lowering:
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
         address = _address(context, builder, array, arguments[0], arguments[1], vector.lanes)

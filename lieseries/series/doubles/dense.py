@@ -134,7 +134,7 @@ class DensePiece(DoublePiece):
         """`errors` has a proved radius for each value in a ring that encloses. Floats have for each row a noise level
         there, at which sums cut it, and in `estimates` the error of its values, which counts the operands' too."""
         self.estimates = np.zeros(len(keys)) if estimates is None else estimates
-        self.ring = ring
+        self.ring, self.count = ring, len(values)
         self.keys, self.starts, self.values, self.errors = keys, starts, values, errors
 
     def __bool__(self) -> bool:
@@ -298,7 +298,7 @@ class DensePiece(DoublePiece):
         table = np.zeros((powers.sum(axis=1).max(initial=0) + 1, 1, masses.shape[1]))
         floor = RADIUS_FLOOR * self.ring.encloses * (masses > 0)
         np.add.at(table[:, 0], powers.sum(axis=1), masses * unit_ball_suprema(powers)[:, None] + floor)
-        return np.asarray(rounded_up(table, len(sizes) + len(groups) + 200))
+        return np.asarray(rounded_up(table, len(sizes) + len(groups) + 200)) if self.ring.encloses else table
 
     def has_terms(self) -> bool:
         return bool(self)

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
+import weakref
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 import numpy as np
 
 from lieseries.series.doubles.dense import POWER_BITS, DensePiece, RowRing
+from lieseries.series.doubles.lines import Axis, LinePiece
 from lieseries.series.doubles.sparse import DoublePiece, SparsePiece, checked_array
 from lieseries.series.harmonics import half_ball, half_count
 from lieseries.series.ring import Piece
@@ -20,28 +23,52 @@ _DIRECT_PAIRS = 100_000
 _PAIRS_PER_LATTICE_POINT = 60
 # Below these sizes Python takes the time. Above them each bracket uses all threads itself, and needs the memory.
 _SIDE_BY_SIDE = (2_500, 7_000_000)
+# Lines are quicker at almost any size, but a problem that never has this many terms need not compile their kernels.
+_LINED_TERMS = 250
+_LINES: weakref.WeakKeyDictionary[DoublePiece, LinePiece] = weakref.WeakKeyDictionary()  # of small factors, which recur
 
 
 class DoubleRing(RowRing):
+    @functools.cached_property
+    def axis(self) -> Axis | None:
+        return Axis.of(self.space)
+
     def gains_from_threads(self, pieces: Iterable[Piece]) -> bool:
         if thread_count() == 1:
             return False
-        sizes = (len(piece.values if isinstance(piece, DensePiece) else piece.rectangles()[1]) for piece in pieces)
+        sizes = (cast(DoublePiece, piece).count for piece in pieces)
         return _SIDE_BY_SIDE[0] < max(sizes, default=0) < _SIDE_BY_SIDE[1] / thread_count()
 
     def sum(self, pieces: Sequence[Piece]) -> Piece:
-        if any(isinstance(piece, DensePiece) for piece in pieces) and all(map(self._fits_dense, pieces)):
+        kinds = set(map(type, pieces))
+        if LinePiece in kinds and self.axis and len(pieces) > 1:
+            lined = [LinePiece.of(cast(DoublePiece, piece), self.axis) for piece in pieces]
+            if max(lined, key=lambda piece: piece.count).is_filled:
+                return LinePiece.sum(lined)
+        if DensePiece in kinds and all(map(self._fits_dense, pieces)):
             first, *others = map(self._dense, pieces)
             return functools.reduce(DensePiece.plus, others, first) if others else first.plus()
         return super().sum(pieces)
 
-    def bracket(self, f: DoublePiece, g: DoublePiece) -> DoublePiece:
-        direct = not self.angles or (
+    def multiply(self, f: DoublePiece, g: DoublePiece, sign: int) -> DoublePiece:
+        if self.axis:
+            return (
+                self._in_lines(f, g, sign, self.axis) if f.count >= g.count else self._in_lines(g, f, -sign, self.axis)
+            )
+        direct = not (self.angles and sign == 1) or (
             isinstance(f, SparsePiece) and isinstance(g, SparsePiece) and self._direct_is_cheap(f, g)
         )
         if direct or not (self._fits_dense(f) and self._fits_dense(g)):
-            return super().bracket(f, g)
+            return super().multiply(f, g, sign)
         return self._dense(f).transform_bracket(self._dense(g))
+
+    def _in_lines(self, large: DoublePiece, small: DoublePiece, sign: int, axis: Axis) -> DoublePiece:
+        worthwhile = small.count and (large.count >= _LINED_TERMS or isinstance(large, LinePiece))
+        if not (worthwhile and (lined := LinePiece.of(large, axis)).is_filled):
+            return super().multiply(large, small, sign)
+        if not isinstance(small, LinePiece):
+            small = _LINES.get(small) or _LINES.setdefault(small, LinePiece.of(small, axis))
+        return lined.multiply(small, sign)
 
     def _direct_is_cheap(self, f: SparsePiece, g: SparsePiece) -> bool:
         pairs = len(f.rows) * len(g.rows)
@@ -72,11 +99,13 @@ class DoubleRing(RowRing):
             radii = half_ball(len(self.angles), 0).radii(piece.lengths)
             rows = {"keys": piece.keys, "radii": radii, "values": piece.values, "errors": piece.errors}
             return rows if self.encloses else rows | {"estimates": piece.peak * piece.estimates}
-        return super().encode(piece)
+        # A run that goes on from a checkpoint then rounds as one that never stopped.
+        return super().encode(piece) | ({"lines": True} if isinstance(piece, LinePiece) else {})
 
     def decode(self, data: Json) -> DoublePiece:
         if "exponents" in data:
-            return super().decode(data)
+            terms = super().decode(data)
+            return LinePiece.of(terms, self.axis) if self.axis and data.get("lines") else terms
         keys, radii = data["keys"].astype(np.int64), data["radii"].astype(np.int64)
         if not self.angles or keys.shape != radii.shape or keys.ndim != 1 or (np.diff(keys, prepend=-1) <= 0).any():
             raise ValueError("the rows of a dense piece are out of order")

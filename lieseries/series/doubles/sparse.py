@@ -27,6 +27,7 @@ class DoublePiece(Piece):
     """What the two layouts of doubles share. The ring chooses the layout for each bracket."""
 
     ring: SparseRing
+    count: int  # of the numbers that it holds
 
     def as_sparse(self) -> SparsePiece:
         raise NotImplementedError
@@ -43,10 +44,10 @@ class DoublePiece(Piece):
         return sparse.exponents, sparse.rows
 
     def product(self, other: DoublePiece) -> DoublePiece:
-        return self.as_sparse().multiply(other.as_sparse(), 0)
+        return self.ring.multiply(self, other, 0)
 
     def bracket(self, other: DoublePiece) -> DoublePiece:
-        return self.ring.bracket(self, other)
+        return self.ring.multiply(self, other, 1)
 
     def select(self, keep: Marks) -> SparsePiece:
         exponents, rows = self.rectangles()
@@ -85,6 +86,7 @@ class SparsePiece(DoublePiece):
         self.ring = ring
         self.exponents = exponents
         self.rows = rows
+        self.count = len(rows)
 
     def __bool__(self) -> bool:
         return len(self.rows) > 0
@@ -135,8 +137,9 @@ class SparseRing(NumericRing):
         exponents, rows = zip(*[piece.rectangles() for piece in pieces], strict=True)
         return self.from_rectangles(np.concatenate(exponents), np.concatenate(rows))
 
-    def bracket(self, f: DoublePiece, g: DoublePiece) -> DoublePiece:
-        return f.as_sparse().multiply(g.as_sparse(), 1)
+    def multiply(self, f: DoublePiece, g: DoublePiece, sign: int) -> DoublePiece:
+        """Return the product if `sign` is 0, and else `sign` times the bracket."""
+        return f.as_sparse().multiply(g.as_sparse(), sign)
 
     def encode(self, piece: Piece) -> Json:
         return dict(zip(("exponents", "rows"), piece.rectangles(), strict=True))

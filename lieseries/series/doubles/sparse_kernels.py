@@ -32,7 +32,8 @@ from lieseries.series.doubles.slots import (
 from lieseries.system.compiled import fma, inlined, kernel, pack4, store
 
 Array = np.ndarray
-_SAFETY = 6.0  # of the estimated rounding of a product and its sums; tests/normalization/test_digits.py checks it
+SAFETY = 6.0  # of the estimated rounding of a product and its sums; tests/normalization/test_digits.py checks it
+TRACE = 1e-300  # the least error of a float that is a product, so that underflow never looks like an exact zero
 
 
 @kernel
@@ -101,7 +102,7 @@ def _variance_scale(rows: Array) -> float:
 
 
 @inlined
-def _spread(size: float, unit: float, enclose: bool) -> float:
+def spread(size: float, unit: float, enclose: bool) -> float:
     """Return what stands for a size in the sums of errors: itself for balls, and its scaled square for floats."""
     return size if enclose else (size * unit) * (size * unit)
 
@@ -117,7 +118,7 @@ def multiply(
     rounds = size if sign else 1
     # A coefficient is a sum of at most 2 rounds len(outer) real products.
     roundings = 2 * rounds * len(outer) + 8
-    gamma = UNIT_ROUNDOFF * (1.01 * roundings if enclose else _SAFETY * math.sqrt(math.sqrt(roundings)))
+    gamma = UNIT_ROUNDOFF * (1.01 * roundings if enclose else SAFETY * math.sqrt(math.sqrt(roundings)))
     outer_unit, inner_unit = _variance_scale(outer_rows), _variance_scale(inner_rows)
 
     # For each inner term, and again for i times it: (re, im, their sizes) and (0, 0, their radii).
@@ -128,8 +129,8 @@ def multiply(
             columns[column, b] = inner[b, column]
     for b in range(len(inner)):
         re, im, re_radius, im_radius = inner_rows[b, 0], inner_rows[b, 1], inner_rows[b, 2], inner_rows[b, 3]
-        x, y = _spread(abs(re) + re_radius, inner_unit, enclose), _spread(abs(im) + im_radius, inner_unit, enclose)
-        dx, dy = _spread(re_radius, inner_unit, enclose), _spread(im_radius, inner_unit, enclose)
+        x, y = spread(abs(re) + re_radius, inner_unit, enclose), spread(abs(im) + im_radius, inner_unit, enclose)
+        dx, dy = spread(re_radius, inner_unit, enclose), spread(im_radius, inner_unit, enclose)
         store(factors, 8 * b, pack4(re, im, x, y))
         store(factors, 8 * b + 4, pack4(0.0, 0.0, dx, dy))
         store(factors, turned + 8 * b, pack4(-im, re, y, x))
@@ -161,8 +162,8 @@ def multiply(
             if re == 0 and re_radius == 0:
                 re, im, re_radius, im_radius, start = im, re, im_radius, re_radius, turned
             has_both = im != 0 or im_radius != 0
-            x, y = (_spread(abs(re) * scale, outer_unit, enclose), _spread(abs(im) * scale, outer_unit, enclose))
-            dx, dy = _spread(re_radius * scale, outer_unit, enclose), _spread(im_radius * scale, outer_unit, enclose)
+            x, y = (spread(abs(re) * scale, outer_unit, enclose), spread(abs(im) * scale, outer_unit, enclose))
+            dx, dy = spread(re_radius * scale, outer_unit, enclose), spread(im_radius * scale, outer_unit, enclose)
             rounding = gamma if enclose else gamma * gamma
             straight = pack4(re * scale, re * scale, dx + rounding * x, dx + rounding * x)
             crossed = pack4(im * scale, im * scale, dy + rounding * y, dy + rounding * y)
@@ -182,8 +183,8 @@ def multiply(
                     keys[count], origins[count, 0], origins[count, 1], origins[count, 2] = key, a, b, j
                     store(sums, 4 * count, splat4(0.0))
                     count += 1
-                spread = abs(weight) if enclose else weight * weight
-                store(sums, 4 * slot, fma(pack4(weight, weight, spread, spread), value, load4(sums, 4 * slot)))
+                both = abs(weight) if enclose else weight * weight
+                store(sums, 4 * slot, fma(pack4(weight, weight, both, both), value, load4(sums, 4 * slot)))
 
     # The result is g + conj(g), for the g whose rows start at sums[1].
     exponents = product_exponents(outer, inner, origins, count, layout, sign)
@@ -193,7 +194,9 @@ def multiply(
         if enclose:
             dx, dy = dx * inflation, dy * inflation
         else:
-            dx, dy = math.sqrt(dx) / outer_unit / inner_unit, math.sqrt(dy) / outer_unit / inner_unit
+            lost = dx == 0 and dy == 0
+            dx = math.sqrt(dx) / outer_unit / inner_unit + TRACE * (dx > 0 or lost)
+            dy = math.sqrt(dy) / outer_unit / inner_unit + TRACE * (dy > 0 or lost)
             if dy != 0 and half_weight(exponents, term, angles, conjugation) == 0.5:
                 im = dy = 0.0  # A term that is its own conjugate is real.
         store(rows, 4 * term, pack4(re, im, dx, dy))
@@ -216,5 +219,7 @@ def scale(exponents: Array, rows: Array, factors: Array, enclose: bool) -> tuple
         scaled[term, 0], scaled[term, 1] = re * x - im * y, re * y + im * x
         scaled[term, 2] = re_radius * abs(x) + im_radius * abs(y) + re_top * x_error + im_top * y_error
         scaled[term, 3] = re_radius * abs(y) + im_radius * abs(x) + re_top * y_error + im_top * x_error
+        scaled[term, 2] += TRACE * ((re_top > 0 and x_error > 0) or (im_top > 0 and y_error > 0))
+        scaled[term, 3] += TRACE * ((re_top > 0 and y_error > 0) or (im_top > 0 and x_error > 0))
     tidied: tuple[Array, Array] = _tidy(exponents, sources, scaled, enclose, 1 + 32 * UNIT_ROUNDOFF)
     return tidied

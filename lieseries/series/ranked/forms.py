@@ -18,6 +18,7 @@ from lieseries.system.machine import require_memory
 
 Array = np.ndarray
 _BATCH = 1 << 21  # entries of a matrix, or products that wait to be sorted
+_TRACE = 1e-300  # the least error of a float
 _CHUNK = 1 << 16  # terms whose exponents are written out at one time
 _COLUMNS_PER_RANKING = 12  # a dense product of so many columns takes as long as ranking its monomial
 
@@ -97,7 +98,7 @@ class Polynomials:
 
     def _tidy(self, degree: int, ranks: Array, rows: Array, operations: int) -> Form:
         """Return the form of arrays that nothing else holds. Their radii have that many roundings in depth."""
-        count = kernels.tidy(ranks, rows, rounded_up(1.0, operations + 8), RADIUS_FLOOR * self.encloses)
+        count = kernels.tidy(ranks, rows, rounded_up(1.0, operations + 8), RADIUS_FLOOR if self.encloses else _TRACE)
         if count < 0:
             raise LimitError("a coefficient overflows: rescale the variables, lower the order, or raise `precision`.")
         form = Form(degree, ranks, rows).part(0, count)

@@ -174,7 +174,7 @@ class RankedPiece(Piece):
         table = np.zeros([index.max(initial=0) + 1 for index in indices])
         np.add.at(table, indices, masses + RADIUS_FLOOR * ring.encloses)
         terms = sum(len(form.ranks) for form in self.forms.values())
-        return np.asarray(rounded_up(table, 2 * terms + 200 + 20 * table.shape[1]))
+        return np.asarray(rounded_up(table, 2 * terms + 200 + 20 * table.shape[1])) if ring.encloses else table
 
     def _mass(
         self, key: Key, rows: Array, factors: Array, sizes_of: Callable[[Array], Array], weights: Weights

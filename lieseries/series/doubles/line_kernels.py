@@ -1,0 +1,370 @@
+"""Compiled sums, products and brackets of dense polynomials. docs/kernels.md has the rounding argument.
+
+A line holds the d + 1 terms that differ only in the exponents (y, d − y) of one pair. A list of lines is `heads`, the
+exponents of each line's term y = 0, and `rows`, the rectangles of all their terms, as in sparse_kernels.py. A product
+of two lines is a short convolution, which needs no addressing. Four lines of one length go through it together.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF
+from lieseries.series.doubles.slots import (
+    extent,
+    half_weight,
+    in_quadrature,
+    keys_of,
+    load4,
+    new_table,
+    place_of,
+    shared_roundings,
+    splat4,
+    strides_of,
+    variance_scale,
+)
+from lieseries.series.doubles.sparse_kernels import SAFETY, TRACE, spread
+from lieseries.system.compiled import Simd, fma, inlined, kernel, pack4, shuffled, store, vectors_of
+
+Array = np.ndarray
+load16, splat16 = vectors_of(16)
+repeated, swapped = shuffled([0, 1, 2, 3] * 4), shuffled([1, 0, 3, 2])
+_BLOCK = 48  # lines of the small factor that meet one tile; neighbouring tiles then find their targets in cache
+_HALVED_LINES = 40  # a small factor with more lines than this is the one to halve, which leaves the tiles fuller
+# The rows of `pairs`, which describes a space: for each column of exponents, where its conjugate comes from among the
+# heads; and for each pair, the size of its factor and whether that is imaginary.
+CONJUGATE, FACTOR, IMAGINARY = range(3)
+# The columns of a plan, which has a row for each line that takes part.
+_LINE, _KEY, _DEGREE, _START, _HALVES, _FIRST, _LAST, _PARTS = range(8)
+
+
+@inlined
+def _settle(rows: Array, term: int, part: int, middle: float, radius: float, least: float, enclose: bool) -> bool:
+    """Write a part as sparse_kernels does, and return whether it is there."""
+    if not (abs(middle) < 1e300 and radius < 1e300):
+        middle = radius = math.nan
+    elif enclose:
+        radius += RADIUS_FLOOR if radius > 0 else 0.0
+    elif abs(middle) > radius:
+        radius = max(radius, least * abs(middle))
+    elif middle != 0:
+        middle, radius = 0.0, in_quadrature(abs(middle), radius)
+    rows[np.uint64(term), part], rows[np.uint64(term), part + 2] = middle, radius
+    return middle != 0 or radius != 0
+
+
+@kernel
+def collect(
+    exponents: Array, rows: Array, angles: int, pair: int, summands: int, enclose: bool
+) -> tuple[Array, Array, int]:
+    """Return the lines of a list of terms if `summands` is 0, and else the sum of so many lists of lines, end to end.
+
+    The last value counts the terms that are not zero.
+    """
+    width = exponents.shape[1]
+    heads, other = np.empty((len(exponents), width), np.int16), pair + width // 2
+    for column in range(width):
+        for item in range(len(heads)):
+            heads[item, column] = exponents[item, column]
+    for item in range(len(heads)):
+        heads[item, pair], heads[item, other] = 0, exponents[item, pair] + exponents[item, other]
+    low, high, homogeneous = extent(heads, angles)
+    strides, offset, box = strides_of(low, high, homogeneous)
+    table, shift = new_table(box, len(heads), len(rows))
+    places, keys, starts = (
+        keys_of(heads, strides),
+        np.empty(len(heads) + 1, np.int64),
+        np.zeros(len(heads) + 2, np.int64),
+    )
+    count = 0
+    for item in range(len(heads)):
+        key = offset + places[item]
+        place = place_of(key, table, keys, shift)
+        if table[place] == 0:
+            count += 1
+            table[place], keys[count], starts[count + 1] = count, key, starts[count] + heads[item, other] + 1
+            for column in range(width):
+                heads[count - 1, column] = heads[item, column]
+        places[item] = starts[table[place]] + exponents[item, pair]
+
+    sums, source, terms = np.zeros((starts[count + 1], 4)), np.uint64(0), 0
+    for item in range(len(exponents)):
+        length = exponents[item, other] + 1 if summands else 1
+        for target in range(np.uint64(places[item]), np.uint64(places[item] + length)):
+            for part in range(2):
+                middle, radius, old = rows[source, part], rows[source, part + 2], sums[target, part + 2]
+                if old != 0 or sums[target, part] != 0:
+                    rounding = UNIT_ROUNDOFF * abs(sums[target, part] + middle) if middle != 0 else 0.0
+                    radius = (old + radius if enclose else in_quadrature(old, radius)) + rounding
+                sums[target, part] += middle
+                sums[target, part + 2] = radius
+            source += np.uint64(1)
+    least, inflation = UNIT_ROUNDOFF * shared_roundings(heads[:count]), 1 + 4 * UNIT_ROUNDOFF * (summands + 4)
+    for term in range(len(sums) if summands else 0):
+        real = _settle(sums, term, 0, sums[term, 0], sums[term, 2] * inflation, least, enclose)
+        terms += real | _settle(sums, term, 1, sums[term, 1], sums[term, 3] * inflation, least, enclose)
+        if math.isnan(sums[term, 0] + sums[term, 1]):
+            raise OverflowError
+    return heads[:count], sums, terms if summands else len(rows)
+
+
+@kernel
+def terms_of(heads: Array, rows: Array, pair: int, exponents: Array, kept: Array) -> int:
+    """Write the terms that are not zero, and count them."""
+    other, source, count = pair + heads.shape[1] // 2, np.uint64(0), np.uint64(0)
+    for line in range(len(heads)):
+        for y in range(heads[line, other] + 1):
+            if rows[source, 0] != 0 or rows[source, 1] != 0 or rows[source, 2] != 0 or rows[source, 3] != 0:
+                for column in range(heads.shape[1]):
+                    exponents[count, column] = heads[line, column]
+                exponents[count, pair], exponents[count, other] = y, heads[line, other] - y
+                store(kept, 4 * np.int64(count), load4(rows, 4 * np.int64(source)))
+                count += np.uint64(1)
+            source += np.uint64(1)
+    return np.int64(count)  # type: ignore[return-value]
+
+
+@kernel
+def _plan(
+    heads: Array, rows: Array, strides: Array, pairs: Array, angles: int, pair: int, halve: bool, group: int
+) -> tuple[Array, float]:
+    """Return the lines that take part, by rising length, and the factor's unit for variances.
+
+    Each length fills whole groups of rows; the spare ones have no halves.
+    """
+    other, keys, longest = pair + heads.shape[1] // 2, keys_of(heads, strides), 0
+    halves = np.empty(len(heads), np.int64)
+    for line in range(len(heads)):
+        longest = max(longest, heads[line, other] + 1)
+        halves[line] = int(2 * half_weight(heads, line, angles, pairs[CONJUGATE])) if halve else 2
+    places = np.zeros(longest + 1, np.int64)
+    for line in range(len(heads)):
+        places[heads[line, other] + 1] += halves[line] > 0
+    for degree in range(longest):
+        places[degree + 1] = places[degree] + (places[degree + 1] + group - 1) // group * group
+    plan, start, largest = np.zeros((places[longest], 8), np.int64), 0, 0.0
+    for line in range(len(heads)):
+        degree = heads[line, other]
+        if halves[line]:
+            row, first, last, parts = places[degree], degree + 1, 0, 0
+            places[degree] += 1
+            for y in range(degree + 1):
+                term = np.uint64(start + y)
+                re, im = abs(rows[term, 0]) + rows[term, 2], abs(rows[term, 1]) + rows[term, 3]
+                largest, parts = max(largest, re + im), parts | (re != 0) | 2 * (im != 0)
+                if re + im != 0:
+                    first, last = min(first, y), y
+            plan[row, _LINE], plan[row, _KEY], plan[row, _DEGREE], plan[row, _START] = line, keys[line], degree, start
+            plan[row, _HALVES], plan[row, _FIRST], plan[row, _LAST], plan[row, _PARTS] = (
+                halves[line],
+                first,
+                last,
+                parts,
+            )
+        start += degree + 1
+    return plan, float(variance_scale(largest))
+
+
+@inlined
+def _gain(sums: Array, slot: int, weights: Simd, values: Array, at: int, turned: bool) -> None:
+    value = load4(values, at)
+    store(sums, slot, fma(weights, swapped(value) if turned else value, load4(sums, slot)))
+
+
+@inlined
+def _convolve(
+    tile: Array, degree: int, factors: Array, g_plan: Array, b: int, weights: Array, sign: int, products: Array
+) -> None:
+    """Write a tile times a line to products[t, 0], and to products[t, 1] with the weights of the lines' own pair."""
+    own, first, last, parts = g_plan[b, _DEGREE], g_plan[b, _FIRST], g_plan[b, _LAST], g_plan[b, _PARTS]
+    start, side, centre = g_plan[b, _START], 32 if parts == 2 else 0, len(weights) // 2
+    for t in range(first, degree + last + 1):
+        plain = weighted = splat16(0.0)
+        for y in range(max(first, t - degree), min(last, t) + 1):
+            at, term = 64 * (t - y), 10 * (start + y)
+            value = splat16(factors[np.uint64(term + 8)]) * load16(tile, at + side + 16)
+            value = fma(repeated(load4(factors, term)), load16(tile, at + side), value)
+            if parts == 3:
+                value = fma(splat16(factors[np.uint64(term + 9)]), load16(tile, at + 48), value)
+                value = fma(repeated(load4(factors, term + 4)), load16(tile, at + 32), value)
+            plain = plain + value
+            if sign:
+                weight = repeated(load4(weights, 4 * (centre + t * own - (degree + own) * y)))
+                weighted = fma(weight, value, weighted)
+        store(products, 32 * t, plain)
+        store(products, 32 * t + 16, weighted)
+
+
+@kernel
+def multiply(
+    f_heads: Array,
+    f_rows: Array,
+    g_heads: Array,
+    g_rows: Array,
+    g_terms: int,
+    pairs: Array,
+    angles: int,
+    pair: int,
+    mirrored: bool,
+    sign: int,
+    enclose: bool,
+    capacity: int,
+) -> tuple[Array, Array, int]:
+    """Return the product of two real functions if `sign` is 0, and else `sign` times their bracket, as `collect` does.
+
+    g is the small one. Conjugation reverses a line if `mirrored`. The count is −1 if the work needs room for more than
+    `capacity` terms.
+    """
+    width, size = f_heads.shape[1], f_heads.shape[1] // 2
+    other, rounds = size + pair, size if sign else 1
+    low, high, homogeneous = extent(f_heads, angles)
+    g_low, g_high, g_homogeneous = extent(g_heads, angles)
+    heaviest, longest, shortest = high[other] * g_high[other], high[other] + g_high[other] + 1, g_high[other] + 1
+    for column in range(width):
+        high[column] = max(high[column] + g_high[column], -low[column] - g_low[column])
+    for column in range(width):  # The box holds the conjugates too.
+        high[column] = max(high[column], high[pairs[CONJUGATE, column]])
+        low[column] = -high[column] if column < angles else 0
+    strides, offset, box = strides_of(low, high, homogeneous and g_homogeneous and (sign == 0 or angles == 0))
+    halve_g = len(g_heads) > _HALVED_LINES
+    f_plan, f_unit = _plan(f_heads, f_rows, strides, pairs, angles, pair, not halve_g, np.int64(4))
+    g_plan, g_unit = _plan(g_heads, g_rows, strides, pairs, angles, pair, halve_g, np.int64(1))
+
+    depth = rounds * len(g_plan) + shortest + 10
+    gamma = UNIT_ROUNDOFF * (1.01 * depth if enclose else SAFETY * math.sqrt(math.sqrt(2 * rounds * g_terms + 8)))
+    rounding = gamma if enclose else gamma * gamma
+    # For each part x of a term of g, the one that is there first: (x, x, its error, its error); and then their sizes.
+    factors = np.empty(10 * len(g_rows))
+    for b in range(len(g_plan)):
+        half = 0.5 * g_plan[b, _HALVES]
+        for term in range(g_plan[b, _START], g_plan[b, _START] + g_plan[b, _DEGREE] + 1):
+            for place in range(2):
+                part = place ^ (g_plan[b, _PARTS] == 2)
+                x, x_size = half * g_rows[term, part], half * spread(abs(g_rows[term, part]), g_unit, enclose)
+                error = half * spread(g_rows[term, part + 2], g_unit, enclose) + rounding * x_size
+                store(factors, 10 * term + 4 * place, pack4(x, x, error, error))
+                factors[10 * term + 8 + place] = x_size
+    weights = np.empty((2 * heaviest + 1 if sign else 0, 4))
+    for index in range(len(weights)):
+        weight = float(index - heaviest)
+        weight_size = abs(weight) if enclose else weight * weight
+        store(weights, 4 * index, pack4(weight, weight, weight_size, weight_size))
+
+    table, shift = new_table(box, capacity, 4 * rounds * len(f_plan) * len(g_plan))
+    filled, count, room = 4 * longest, 0, capacity + 4 * longest  # Lanes without a target add to the first rows.
+    keys, sums, found = np.empty(room, np.int64), np.empty((room, 4)), np.empty((capacity, width), np.int16)
+    for term in range(filled):
+        store(sums, 4 * term, splat4(0.0))
+    tile, products, scales = np.empty((longest, 64)), np.empty((longest, 32)), np.empty((4, 4))
+    slots, tile_heads = np.empty(4, np.int64), np.empty((width, 4))
+    for block in range(0, len(g_plan), _BLOCK):
+        for a in range(0, len(f_plan), 4):
+            degree = f_plan[a, _DEGREE]
+            # For each term, and again for i times it: (re, im, their sizes) and (0, 0, their radii).
+            for lane in range(4):
+                half, start = 0.5 * f_plan[a + lane, _HALVES], f_plan[a + lane, _START]
+                for column in range(width):
+                    tile_heads[column, lane] = f_heads[f_plan[a + lane, _LINE], column]
+                for y in range(degree + 1):
+                    term, at = np.uint64(start + y), 64 * y + 4 * lane
+                    re, im, dx, dy = f_rows[term, 0], f_rows[term, 1], f_rows[term, 2], f_rows[term, 3]
+                    x_size, y_size = spread(abs(re) + dx, f_unit, enclose), spread(abs(im) + dy, f_unit, enclose)
+                    own, radii = splat4(0.0), splat4(0.0)
+                    if half:
+                        own = splat4(half) * pack4(re, im, x_size, y_size)
+                        radii = splat4(half) * pack4(0.0, 0.0, spread(dx, f_unit, enclose), spread(dy, f_unit, enclose))
+                    store(tile, at, own)
+                    store(tile, at + 16, radii)
+                    store(tile, at + 32, swapped(own) * pack4(-1.0, 1.0, 1.0, 1.0))
+                    store(tile, at + 48, swapped(radii))
+            for b in range(block, min(block + _BLOCK, len(g_plan))):
+                _convolve(tile, degree, factors, g_plan, b, weights, sign, products)
+                line, total = np.uint64(g_plan[b, _LINE]), degree + g_plan[b, _DEGREE]
+                for j in range(rounds):
+                    # The weight of a lane is its a times `second`, less its b times `first`, plus `constant`.
+                    first, second, constant, lowered, turned, inner = 0.0, 0.0, 1.0, 0, False, 0
+                    if sign:
+                        factor, turned = float(sign * pairs[FACTOR, j]), pairs[IMAGINARY, j] != 0
+                        first, second, constant = factor * g_heads[line, j], factor * g_heads[line, size + j], 0.0
+                        if first == 0 and second == 0:
+                            continue
+                        lowered = strides[size + j] + (strides[j] if j >= angles else 0)
+                        if j == pair:
+                            if degree == 0:
+                                continue
+                            first, second, constant, lowered, inner = 0.0, 0.0, factor, 2 * strides[other], 1
+                    base, length = offset + g_plan[b, _KEY] - lowered, total + 1 - 2 * inner
+                    for lane in range(4):
+                        weight = tile_heads[j, lane] * second - tile_heads[size + j, lane] * first + constant
+                        slot = lane * longest
+                        if weight != 0 and f_plan[a + lane, _HALVES] != 0:
+                            key = base + f_plan[a + lane, _KEY]
+                            place = np.uint64(place_of(key, table, keys, shift))
+                            slot = table[place]
+                            if slot == 0:
+                                if filled + length > room:
+                                    return found[:0], sums[:0], -1
+                                slot = table[place] = filled
+                                keys[slot], filled = key, filled + length
+                                for column in range(width):
+                                    found[count, column] = tile_heads[column, lane] + g_heads[line, column]
+                                if sign:
+                                    found[count, size + j] -= 1 + inner
+                                    found[count, j] -= j >= angles and j != pair
+                                count += 1
+                                for term in range(slot, filled):
+                                    store(sums, 4 * term, splat4(0.0))
+                        slots[lane], weight_size = 4 * slot, abs(weight) if enclose else weight * weight
+                        store(scales, 4 * lane, pack4(-weight if turned else weight, weight, weight_size, weight_size))
+                    s0, s1, s2, s3 = slots[0], slots[1], slots[2], slots[3]
+                    w0, w1, w2, w3 = load4(scales, 0), load4(scales, 4), load4(scales, 8), load4(scales, 12)
+                    for t in range(max(g_plan[b, _FIRST], inner), min(degree + g_plan[b, _LAST], total - inner) + 1):
+                        at, to = 32 * t + 16 * inner, 4 * (t - inner)
+                        _gain(sums, s0 + to, w0, products, at, turned)
+                        _gain(sums, s1 + to, w1, products, at + 4, turned)
+                        _gain(sums, s2 + to, w2, products, at + 8, turned)
+                        _gain(sums, s3 + to, w3, products, at + 12, turned)
+
+    # The result is s + conj(s), for the s in `sums`. A line and its conjugate are written together.
+    partners, needed, slot = np.empty(count, np.int64), 0, 4 * longest
+    for line in range(count):
+        key, length = offset, found[line, other] + 1
+        for column in range(width):
+            key += strides[column] * found[line, pairs[CONJUGATE, column]] * (-1 if column < angles else 1)
+        partners[line] = table[place_of(key, table, keys, shift)]
+        needed += length * (1 if partners[line] else 2)
+    heads, rows = np.empty((2 * count, width), np.int16), np.empty((needed, 4))
+    least, inflation = UNIT_ROUNDOFF * shared_roundings(found[:count]), 1 + 4 * UNIT_ROUNDOFF * (depth + 12)
+    f_unit, g_unit, lines, filled, terms = 1 / f_unit, 1 / g_unit, 0, 0, 0
+    for line in range(count):
+        partner, length, present = partners[line], found[line, other] + 1, 0
+        copies = 1 if partner == slot else 2
+        for y in range(length if partner == 0 or partner >= slot else 0):
+            opposite = length - 1 - y if mirrored else y
+            mine, theirs = np.uint64(slot + y), np.uint64(partner + opposite)
+            re, im, dx, dy = sums[mine, 0], sums[mine, 1], sums[mine, 2], sums[mine, 3]
+            if partner:
+                re, im, dx, dy = re + sums[theirs, 0], im - sums[theirs, 1], dx + sums[theirs, 2], dy + sums[theirs, 3]
+            if mine == theirs:
+                dy = 0.0  # A term that is its own conjugate is real.
+            if enclose:
+                dx, dy = dx * inflation, dy * inflation
+            else:
+                dx = math.sqrt(dx) * f_unit * g_unit + TRACE if dx else 0.0
+                dy = math.sqrt(dy) * f_unit * g_unit + TRACE if dy else 0.0
+            real = _settle(rows, filled + y, 0, re, dx, least, enclose)
+            present += real | _settle(rows, filled + y, 1, im, dy, least, enclose)
+            if math.isnan(rows[filled + y, 0] + rows[filled + y, 1]):
+                raise OverflowError
+            if copies == 2:
+                conjugate = load4(rows, 4 * (filled + y)) * pack4(1.0, -1.0, 1.0, 1.0)
+                store(rows, 4 * (filled + length + opposite), conjugate)
+        if present:
+            for column in range(width):
+                heads[lines, column] = found[line, column]
+                heads[lines + 1, column] = found[line, pairs[CONJUGATE, column]] * (-1 if column < angles else 1)
+            lines, filled, terms = lines + copies, filled + copies * length, terms + copies * present
+        slot += length
+    return heads[:lines], rows[:filled], terms
