@@ -59,8 +59,15 @@ def bracket(
 ) -> Foreign:
     """Return {f, g} = Σ ∂f/∂q ∂g/∂p − ∂f/∂p ∂g/∂q, with angles as q.
 
-    If one is a series, so is the result, and orders add. Plain expressions need their canonical pairs: sympy gives
-    sympy, and text or symengine gives symengine. `symbols` are names in text that are no functions.
+    Args:
+        f, g: If one is a series, so is the result, and orders add. Else sympy gives sympy, and text or symengine
+            gives symengine.
+        actions, angles, coordinates, momenta: The canonical pairs of plain expressions. A series knows its own.
+        symbols: Names in text that are no functions, so that `a(q + 1)` is a product.
+
+    Example:
+        >>> ls.bracket("p", "p^2/2 + V(q)", coordinates="q", momenta="p")
+        -Derivative(V(q), q)
     """
     declared = _declared(actions, angles, coordinates, momenta, symbols)
     for series, other, sign in ((g, f, 1), (f, g, -1)):
@@ -82,7 +89,17 @@ def lie_operator(
     momenta: object = (),
     symbols: object = (),
 ) -> Callable[[object], Foreign]:
-    """Return L_χ = {·, χ}. The keywords are those of `bracket`."""
+    """Return the function L_χ = {·, χ}.
+
+    Args:
+        chi: A series or an expression, as in `bracket`.
+        actions, angles, coordinates, momenta: The canonical pairs of plain expressions. A series knows its own.
+        symbols: Names in text that are no functions, so that `a(q + 1)` is a product.
+
+    Example:
+        >>> ls.lie_operator("p^2/2", coordinates="q", momenta="p")("q^2")
+        2*p*q
+    """
     declared = _declared(actions, angles, coordinates, momenta, symbols)
     return functools.partial(bracket, g=chi, **declared)
 
@@ -100,8 +117,16 @@ def lie_transform(
 ) -> Foreign:
     """Return exp(L_χ) f = f + {f, χ} + {{f, χ}, χ}/2 + …, which is f after the time-1 flow of χ.
 
-    A series stops at `order`, if not before. For plain expressions `order` is the number of brackets, and may be left
-    out where the sum ends by itself. The other keywords are those of `bracket`.
+    Args:
+        f, chi: Series or expressions, as in `bracket`.
+        order: A series stops there, if not before. For plain expressions it is the number of brackets, and may be
+            left out where the sum ends by itself.
+        actions, angles, coordinates, momenta: The canonical pairs of plain expressions. A series knows its own.
+        symbols: Names in text that are no functions, so that `a(q + 1)` is a product.
+
+    Example:
+        >>> ls.lie_transform("q", "t*p^2/2", coordinates="q", momenta="p")
+        q + p*t
     """
     declared = _declared(actions, angles, coordinates, momenta, symbols)
     if not (series := as_series(f, chi, declared)):

@@ -41,8 +41,18 @@ _SLACK_BITS = 5  # a frequency is trusted to all but so many of the ring's bits
 def solve_homological(h0: object, f: object, *, resonances: object = None) -> tuple[Foreign, Foreign]:
     """Return the series (χ, Z) with {h0, χ} + f = Z, where Z is in normal form and χ has no resonant term.
 
-    Order 0 of h0 sets the divisors; any higher orders are solved for in turn. Z keeps the harmonics whose divisor
-    cannot be told from zero, and all in the span of those and of the integer vectors `resonances`.
+    Args:
+        h0: Its order 0 sets the divisors. Any higher orders are solved for in turn.
+        f: The series to normalize.
+        resonances: Integer vectors. Z keeps the harmonics whose divisor cannot be told from zero, and all in the span
+            of those and of these.
+
+    Example:
+        >>> space = ls.PhaseSpace(actions="I", angles="phi", symbols="eps", small_parameter="eps", order=2)
+        >>> h = space.series("I^2/2 + eps*cos(phi)")
+        >>> chi, Z = ls.solve_homological(h[0], h[1])
+        >>> chi.sympy()
+        eps*sin(phi)/I
     """
     if not (series := as_series(h0, f, {})):
         raise InputError("solve_homological takes series: make them with PhaseSpace(...).series(...).")

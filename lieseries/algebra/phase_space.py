@@ -27,11 +27,25 @@ _KEYWORDS = (
 
 
 class PhaseSpace:
-    """Makes series from expressions.
+    """Variables, symbols, a ring and a grading. It makes series from expressions.
 
-    The keywords up to `signs` are those of `Hamiltonian`, and the others up to `precision` those of `normalize`.
-    `pairs` names the kind of each Cartesian pair, by default "center": it says what the pair's action is, and in which
-    variables its terms are held.
+    Args:
+        actions, angles, coordinates, momenta, parameters, symbols, small_parameter, weights, signs: As in
+            `Hamiltonian`.
+        center, order, degree, fourier_step, coefficients, precision: As in `normalize`.
+        pairs: The kind of each Cartesian pair, by default "center". It says what the pair's action is.
+        **others: Refused, with a hint.
+
+    Attributes:
+        variables: The declared variables, in the order of a point's columns.
+        actions, angles: An action and an angle for every pair.
+        symbols, order, coefficients: As given, or their defaults.
+
+    Example:
+        >>> space = ls.PhaseSpace(actions="I", angles="phi", symbols="eps", small_parameter="eps", order=2)
+        >>> h = space.series("I^2/2 + eps*cos(phi)")
+        >>> h.average().sympy()
+        I**2/2
     """
 
     def __init__(

@@ -38,10 +38,19 @@ _MOST = 10**6
 
 
 class Series(Truncated):
-    """A real Poisson series, known through the book-keeping order `order`.
+    """A real Poisson series. It comes from a `PhaseSpace` or a `NormalForm`.
 
-    Series come from a `PhaseSpace` or a `NormalForm`. They take + − * / ** among themselves and with numbers and
-    expressions, and `f[s]` is order s alone. docs/algebra.md lists the operations.
+    Series take the arithmetic operators, among themselves and with numbers and expressions. `f[s]` is order s alone,
+    and `f[a:b]` the orders a to b − 1. A series is false if it has no term.
+
+    Attributes:
+        order: The last book-keeping order that is known.
+
+    Example:
+        >>> space = ls.PhaseSpace(actions="I", angles="phi", symbols="eps", small_parameter="eps", order=2)
+        >>> h = space.series("I^2/2 + eps*cos(phi)")
+        >>> ls.bracket(h[0], h[1]).sympy()
+        I*eps*sin(phi)
     """
 
     __iter__ = None  # Indexing never ends, so Python must not iterate by it.
@@ -131,18 +140,23 @@ class Series(Truncated):
         return elementary.applied(function, self)
 
     def sqrt(self) -> Self:
+        """Return the square root of the series."""
         return self.apply("sqrt")
 
     def exp(self) -> Self:
+        """Return the exponential of the series."""
         return self.apply("exp")
 
     def log(self) -> Self:
+        """Return the logarithm of the series."""
         return self.apply("log")
 
     def sin(self) -> Self:
+        """Return the sine of the series."""
         return self.apply("sin")
 
     def cos(self) -> Self:
+        """Return the cosine of the series."""
         return self.apply("cos")
 
     def __eq__(self, other: object) -> bool:

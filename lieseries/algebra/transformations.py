@@ -40,9 +40,20 @@ def _weighted(f: Series, factor: Mapping[int, Fraction]) -> Series:
 
 
 class LieTransformation:
-    """f ↦ exp(L_χ_r) … exp(L_χ_1) f for the generators χ_1, …, χ_r, in the order of `normalize`.
+    """The map f ↦ exp(L_χr) … exp(L_χ1) f, with the generators in the order of `normalize`. Call it on a function.
 
-    The generators are series, or one list of them, or a dictionary such as `nf.generators`.
+    Args:
+        *generators: Series, or one list of them, or a dictionary such as `nf.generators`.
+
+    Attributes:
+        steps: The generators as given.
+
+    Example:
+        >>> space = ls.PhaseSpace(actions="I", angles="phi", symbols="eps", small_parameter="eps", order=2)
+        >>> h = space.series("I^2/2 + eps*cos(phi)")
+        >>> T = ls.LieTransformation(ls.solve_homological(h[0], h[1])[0])
+        >>> T.inverse()(T(h)) == h
+        True
     """
 
     def __init__(self, *generators: object) -> None:
@@ -93,6 +104,7 @@ class LieTransformation:
         return result
 
     def inverse(self) -> LieTransformation:
+        """Return the transformation that undoes this one."""
         return LieTransformation([-chi for chi in reversed(self.steps)])
 
     def then(self, other: LieTransformation) -> LieTransformation:

@@ -19,6 +19,7 @@ from lieseries.series.harmonics import orientation
 from lieseries.series.real_form import unique_rows
 from lieseries.symbolic.trees import Expr
 from lieseries.system.files import Json
+from lieseries.system.records import Summarized
 
 Array = np.ndarray
 
@@ -51,10 +52,24 @@ def _amplitudes(series: Series) -> tuple[Array, Array]:
     return harmonics[half].astype(np.int64), 2 * np.abs(values[half])
 
 
-class Resonances:
+class Resonances(Summarized):
     """The resonant variables of a normal form, and around a point of action space the geometry in them.
 
-    At J_F = 0 and without the harmonics, E_Z ≈ center_energy + (J_R − center)·quadratic_form·(J_R − center)/2.
+    Attributes:
+        multiplicity: The number of resonances within the Fourier cut.
+        resonances, integrals: The vectors k and m of J = Σ k J_R + Σ m J_F.
+        action_names, angle_names: The names of the resonant variables.
+        quadratic_form, center, center_energy: At J_F = 0 and without the harmonics,
+            E_Z ≈ center_energy + (J_R − center)·quadratic_form·(J_R − center)/2.
+        center_slope: The centre moves by center_slope·J_F.
+        lines: Each resonance taken alone, as a pendulum: its `n`, `harmonic`, `amplitude`, `normal`, `width` and
+            `frequency`.
+
+    Example:
+        >>> problem = ls.example("henon_heiles", degree=4)
+        >>> nf = ls.normalize(problem.hamiltonian, **problem.options)
+        >>> ls.resonances(nf).action_names
+        ['J_R1', 'J_F']
     """
 
     def __init__(self, nf: NormalForm) -> None:
@@ -69,6 +84,11 @@ class Resonances:
         self.lines: list[ResonantLine] = []
         if frame.chart.grading.scales_actions and self.multiplicity:
             self._find_geometry()
+
+    def summary(self) -> dict[str, object]:
+        return {key: getattr(self, key) for key in ("resonances", "integrals", "center_energy")} | {
+            "lines": len(self.lines)
+        }
 
     def expression(self, order: int | None = None) -> Expr:
         """Return Z, whole or through an order, in the resonant variables."""
@@ -187,5 +207,15 @@ class Resonances:
 
 
 def resonances(nf: NormalForm) -> Resonances:
-    """Return the resonant variables and geometry of a normal form."""
+    """Return the resonant variables and geometry of a normal form.
+
+    Args:
+        nf: A normal form around a point, with no symbols.
+
+    Example:
+        >>> problem = ls.example("henon_heiles", degree=4)
+        >>> nf = ls.normalize(problem.hamiltonian, **problem.options)
+        >>> ls.resonances(nf).action_names
+        ['J_R1', 'J_F']
+    """
     return Resonances(nf)

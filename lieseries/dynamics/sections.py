@@ -26,14 +26,31 @@ _TOLERANCE = 1e-9  # of the energy above the centre's
 
 @dataclass(frozen=True, eq=False)
 class Section(Record):
+    """A Poincaré section.
+
+    Attributes:
+        energy, surface, axes: Where it is taken, and the two variables that are drawn.
+        points: [orbit, crossing, axis] for the flow of Z; nan where an orbit crossed fewer times.
+        states: The same crossings as whole points in the new variables.
+        true_points: The true flow's crossings, at an equilibrium without saddles; else None.
+        step, energy_error: The integrator's step, and its largest error in the energy.
+        seconds: The time that it took.
+
+    Example:
+        >>> problem = ls.example("henon_heiles", degree=4)
+        >>> nf = ls.normalize(problem.hamiltonian, **problem.options)
+        >>> ls.section(nf, 0.01, orbits=2, crossings=5).points.shape
+        (2, 5, 2)
+    """
+
     kind = "section"
 
     energy: float
     surface: str
     axes: list[str]
-    points: Array  # [orbit, crossing, axis] for the flow of Z; nan where an orbit crossed fewer times
-    states: Array  # the same crossings as whole points in the new variables
-    true_points: Array | None  # the true flow's crossings, at an equilibrium without saddles
+    points: Array
+    states: Array
+    true_points: Array | None
     step: float
     energy_error: float
     seconds: float
@@ -211,10 +228,22 @@ def section(
     step: float | None = None,
     progress: bool = False,
 ) -> Section:
-    """Return the section of the flow of Z at E_Z = `energy` and J_F = 0; at an equilibrium, at Z = `energy`.
+    """Return a Poincaré section of the flow of Z, and at an equilibrium of the true flow too.
 
-    At a double resonance `surface` is the a of the surface φ_R2 + a φ_R1 = 0. At an equilibrium it is the number, from
-    1, of the pair whose coordinate is zero on the surface.
+    Args:
+        nf: A normal form around a point, with no symbols.
+        energy: The value of E_Z, at J_F = 0. At an equilibrium, the value of Z.
+        orbits, crossings: How many orbits there are, and how often each crosses.
+        surface: At a double resonance, the a of φ_R2 + a φ_R1 = 0. At an equilibrium, the number, from 1, of the pair
+            whose coordinate is zero on the surface.
+        step: The integrator's step; by default from a short trial.
+        progress: Show a bar.
+
+    Example:
+        >>> problem = ls.example("henon_heiles", degree=4)
+        >>> nf = ls.normalize(problem.hamiltonian, **problem.options)
+        >>> ls.section(nf, 0.01, orbits=2, crossings=5).points.shape
+        (2, 5, 2)
     """
     require_numerical(nf, "section")
     started = clock.perf_counter()

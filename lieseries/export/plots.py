@@ -301,10 +301,17 @@ def _sweep(result: Sweep) -> Figure:
 
 
 def plot(result: object, path: PathLike | None = None, *, energies: Sequence[float] = ()) -> Figure:
-    """Return a matplotlib figure of a normal form, resonances, FLI map, section, portrait, diffusion run or sweep;
-    save it to `path`.
+    """Return a matplotlib figure of a result. Its `show()` opens it.
 
-    `energies` are the levels of E_Z to draw on resonances and FLI maps.
+    Args:
+        result: A normal form with a `radius`, or what another function of the package measured or proved.
+        path: Where to save the figure, as .png, .pdf or .svg.
+        energies: The levels of E_Z to draw on resonances and FLI maps.
+
+    Example:
+        >>> problem = ls.example("pendulum", degree=10, radius=0.5)
+        >>> nf = ls.normalize(problem.hamiltonian, **problem.options)
+        >>> figure = ls.plot(nf, "remainder.png")
     """
     drawings: dict[str, Callable[..., Figure]] = {
         "NormalForm": _normal_form,

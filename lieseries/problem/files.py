@@ -43,7 +43,17 @@ _MARKS = (
 
 @dataclass(frozen=True)
 class Problem:
-    """`ls.normalize(problem.hamiltonian, **problem.options)` runs it."""
+    """What a problem file asks for.
+
+    Attributes:
+        hamiltonian: The `Hamiltonian` or the `Map`.
+        options: The keywords for `normalize` or `verify`.
+
+    Example:
+        >>> problem = ls.example("pendulum", degree=4)
+        >>> ls.normalize(problem.hamiltonian, **problem.options).sympy()
+        -I**2/16 + I
+    """
 
     hamiltonian: Hamiltonian
     options: dict[str, Json]
@@ -168,7 +178,18 @@ def _problem(table: dict[str, Json], overrides: Mapping[str, object]) -> Problem
 
 
 def read_problem(path: PathLike, /, **overrides: object) -> Problem:
-    """Read a problem file. `overrides` replace its keys or parameters."""
+    """Read a problem file.
+
+    Args:
+        path: The file, in TOML.
+        **overrides: Values that replace its keys or parameters.
+
+    Example:
+        >>> with open("well.toml", "w") as file:
+        ...     print('hamiltonian = "p^2/2 + cosh(q)"', 'coordinates = "q"', 'momenta = "p"', sep="\\n", file=file)
+        >>> ls.read_problem("well.toml", degree=4).options
+        {'degree': 4}
+    """
     return _problem(_read_table(Path(path)), overrides)
 
 
@@ -186,5 +207,15 @@ def example_text(name: str) -> str:
 
 
 def example(name: str, /, **overrides: object) -> Problem:
-    """Return a problem that ships with the package. `overrides` replace its keys or parameters."""
+    """Return a problem that ships with the package.
+
+    Args:
+        name: Its name. The command `lieseries example` lists them.
+        **overrides: Values that replace its keys or parameters.
+
+    Example:
+        >>> problem = ls.example("pendulum", degree=4)
+        >>> ls.normalize(problem.hamiltonian, **problem.options).sympy()
+        -I**2/16 + I
+    """
     return _problem(_parse_toml(example_text(name)), overrides)

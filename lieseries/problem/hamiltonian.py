@@ -50,13 +50,28 @@ class Interval:
 class Hamiltonian:
     """A real analytic function of canonical pairs.
 
-    `expression` is text, or a symengine or sympy expression. `actions` and `angles`, and `coordinates` and `momenta`,
-    name the pairs. `parameters` gives values: numbers, text, or intervals as (low, high); one that holds
-    variables is an abbreviation. `symbols` stay symbolic. They are taken as positive, unless their sympy assumptions or
-    `signs` (1, −1, or 0 for either) say otherwise. `small_parameter` names ε. `weights` says what a parameter or a
-    symbol counts towards the degree. `kepler` is the μ of Kepler's problem: the first pairs are then Delaunay's, and
-    the expression may hold the elements, the position and the momentum.
-    `sympy_symbols` is for reading back what `encode` wrote.
+    Args:
+        expression: Text, or a symengine or sympy expression.
+        actions, angles: The names of the action-angle pairs, as a list or in one text.
+        coordinates, momenta: The names of the Cartesian pairs.
+        parameters: Values by name: numbers, text, or intervals as (low, high). One that holds variables is an
+            abbreviation.
+        symbols: Names that stay symbolic. They are taken as positive, unless sympy's assumptions or `signs` differ.
+        small_parameter: The name that counts as ε.
+        weights: What parameters or symbols count towards the order, by name.
+        signs: The signs of symbols, by name: 1, −1, or 0 for either.
+        kepler: The μ of Kepler's problem. The first pairs are then Delaunay's, and the expression may hold the
+            elements, the position and the momentum.
+        sympy_symbols: For reading a saved Hamiltonian; leave it out.
+
+    Attributes:
+        expr: The symengine expression. Each keyword is an attribute too.
+        abbreviations: The parameters that hold variables.
+
+    Example:
+        >>> H = ls.Hamiltonian("p^2/2 + q^2/2 + b q^4", coordinates="q", momenta="p", symbols="b")
+        >>> ls.normalize(H, degree=4).sympy()
+        3*I**2*b/2 + I
     """
 
     is_map = False

@@ -25,11 +25,21 @@ _KEYS = (*_KINDS, "time", "repeat")
 
 
 class Map(Hamiltonian):
-    """A real analytic symplectic map. The keywords are those of `Hamiltonian`.
+    """A real analytic symplectic map. `normalize` takes it in the place of a Hamiltonian.
 
-    `images` lists the images of the coordinates and then of the momenta. Or it lists elements, in the order in which
-    they act: {"kick": V} for p → p − ∂V/∂q, {"flow": H, "time": t}, and {"map": images or elements}. Each element may
-    have a "repeat". `definition` keeps them as they were written.
+    Args:
+        images: The images of the coordinates and then of the momenta. Or elements, in the order in which they act:
+            {"kick": V} for p → p − ∂V/∂q, {"flow": H, "time": t}, and {"map": images or elements}. Each element may
+            have a "repeat".
+        coordinates, momenta, parameters, symbols, small_parameter, weights, signs, sympy_symbols: As in `Hamiltonian`.
+
+    Attributes:
+        definition: The images or the elements, as they were written.
+
+    Example:
+        >>> M = ls.Map(["x + p - K*sin(x)", "p - K*sin(x)"], coordinates="x", momenta="p", parameters={"K": 0.8})
+        >>> ls.normalize(M, degree=4, coefficients="exact").frequency_map(sympy=True)
+        [-5*I/32 + acos(3/5)]
     """
 
     is_map = True

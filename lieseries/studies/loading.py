@@ -25,7 +25,18 @@ _RECORDS = {
 
 
 def load(path: PathLike) -> Any:
-    """Return the result that its `save` method wrote. Nothing in the file is executed."""
+    """Return the result that its `save` method wrote. Nothing in the file is executed.
+
+    Args:
+        path: The file.
+
+    Example:
+        >>> problem = ls.example("pendulum", degree=4)
+        >>> nf = ls.normalize(problem.hamiltonian, **problem.options)
+        >>> nf.save("pendulum.zip")
+        >>> ls.load("pendulum.zip").sympy()
+        -I**2/16 + I
+    """
     with read_archive(path, "normal form", *_RECORDS) as content:
         if content["kind"] == "normal form":
             return NormalForm(storage.decode(content))

@@ -9,15 +9,39 @@ from collections.abc import Iterable
 
 
 class LieSeriesError(Exception):
-    """Base of every error that lieseries raises on purpose."""
+    """Base of every error that lieseries raises on purpose.
+
+    Example:
+        >>> try:
+        ...     ls.example("no such")
+        ... except ls.LieSeriesError as error:
+        ...     print(type(error).__name__)
+        InputError
+    """
 
 
 class InputError(LieSeriesError, ValueError):
-    """The input has no meaning, or more than one."""
+    """The input has no meaning, or more than one. It is a ValueError too.
+
+    Example:
+        >>> try:
+        ...     ls.Hamiltonian("p^2 + k q^2", coordinates="q", momenta="p")
+        ... except ls.InputError as error:
+        ...     print("k" in str(error))
+        True
+    """
 
 
 class LimitError(InputError):
-    """The input is past a stated limit."""
+    """The kind of InputError that is past a stated limit.
+
+    Example:
+        >>> try:
+        ...     ls.normalize(ls.example("pendulum").hamiltonian, degree=4, precision=10**6)
+        ... except ls.LimitError as error:
+        ...     print(error)
+        `precision` = 1000000 is past the limit of 8192.
+    """
 
 
 class NotExactError(InputError):
@@ -25,7 +49,19 @@ class NotExactError(InputError):
 
 
 class ProofError(LieSeriesError):
-    """No bound could be proved. `part` names what failed and `advice` what to change."""
+    """No bound could be proved.
+
+    Attributes:
+        part: What failed.
+        advice: What to change.
+
+    Example:
+        >>> try:
+        ...     ls.verify(ls.Hamiltonian("p^2 + 1/(1 - q^2)", coordinates="q", momenta="p"), degree=4, radius=2)
+        ... except ls.ProofError as error:
+        ...     print(error)
+        no bound could be proved: ...
+    """
 
     def __init__(self, part: str, advice: str) -> None:
         super().__init__(part, advice)
@@ -37,7 +73,15 @@ class ProofError(LieSeriesError):
 
 
 class LieSeriesWarning(UserWarning):
-    """A result stands, but needs a second look."""
+    """A result stands, but needs a second look. A normal form keeps these in its `warnings`.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore", category=ls.LieSeriesWarning):
+        ...     nf = ls.normalize(ls.example("henon_heiles_golden", w=2.000001).hamiltonian, degree=4)
+        >>> bool(nf.warnings)
+        True
+    """
 
 
 def warn(message: str) -> None:

@@ -150,10 +150,20 @@ def iterate(
     samples: int | None = None,
     parameters: Mapping[str, float] | None = None,
 ) -> Array:
-    """Return the points (..., 2n) and their images, as an array (samples + 1, ..., 2n).
+    """Return points and their images under a map, as an array (samples + 1, ..., 2n).
 
-    `samples` must divide `turns`; by default every turn is kept. An orbit that escapes ends in inf or nan. A normal
-    form stands for the normalized map, on points in the new variables.
+    Args:
+        system: A `Map`, or its normal form, which stands for the normalized map on points in the new variables.
+        points: An array (..., 2n) of coordinates and then momenta. An orbit that escapes ends in inf or nan.
+        turns: How many times the map is applied.
+        samples: How many images are kept; it must divide `turns`. By default all are.
+        parameters: Values for the symbols.
+
+    Example:
+        >>> turn = {"flow": "(x^2 + p^2)/2", "time": "2*pi*0.205"}
+        >>> henon = ls.Map([{"kick": "-x^3/3"}, turn], coordinates="x", momenta="p")
+        >>> ls.iterate(henon, [0.1, 0], 1000, samples=10).shape
+        (11, 2)
     """
     if not isinstance(system, Map):
         map_chart(system, "besides an ls.Map, iterate")

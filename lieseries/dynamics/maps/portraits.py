@@ -21,12 +21,29 @@ _GRID = 300
 
 @dataclass(frozen=True, eq=False)
 class Portrait(Record):
+    """A map's phase portrait.
+
+    Attributes:
+        axes: The names of the two variables.
+        points: [orbit, turn, axis] of the map itself; nan once an orbit has escaped.
+        curves: [point, axis] of the invariant's level curves through the orbits' starts, with nan between curves.
+        elliptic, hyperbolic: [point, axis] of a resonance's chain.
+        extent: The largest starting radius.
+        seconds: The time that it took.
+
+    Example:
+        >>> turn = {"flow": "(x^2 + p^2)/2", "time": "2*pi*0.205"}
+        >>> henon = ls.Map([{"kick": "-x^3/3"}, turn], coordinates="x", momenta="p")
+        >>> ls.portrait(ls.normalize(henon, degree=6), orbits=3, turns=50).points.shape
+        (3, 51, 2)
+    """
+
     kind = "portrait"
 
     axes: list[str]
-    points: Array  # [orbit, turn, axis] of the map itself; nan once an orbit has escaped
-    curves: Array  # [point, axis] of the invariant's level curves through the orbits' starts; nan between curves
-    elliptic: Array  # [point, axis] of a resonance's chain
+    points: Array
+    curves: Array
+    elliptic: Array
     hyperbolic: Array
     extent: float
     seconds: float
@@ -35,9 +52,21 @@ class Portrait(Record):
 def portrait(
     nf: NormalForm, *, orbits: int = 12, turns: int = 1000, extent: float | None = None, mode: int = 1
 ) -> Portrait:
-    """Return orbits of the map that start in the plane of one `mode`, out to the radius `extent` in the new variables.
+    """Return true orbits of a map, with the level curves of its normal form's invariant. `plot` draws them.
 
-    With one pair the picture is in the map's own variables, and with more in that linear mode's.
+    With one pair the picture is in the map's own variables, and with more in those of one linear mode.
+
+    Args:
+        nf: The normal form of a map.
+        orbits, turns: How many orbits there are, and how long each is.
+        extent: The largest starting radius, in the new variables.
+        mode: The number, from 1, of the mode in whose plane the orbits start.
+
+    Example:
+        >>> turn = {"flow": "(x^2 + p^2)/2", "time": "2*pi*0.205"}
+        >>> henon = ls.Map([{"kick": "-x^3/3"}, turn], coordinates="x", momenta="p")
+        >>> ls.portrait(ls.normalize(henon, degree=6), orbits=3, turns=50).points.shape
+        (3, 51, 2)
     """
     from contourpy import contour_generator
 

@@ -14,15 +14,26 @@ from lieseries.series.functions import SeriesFunction
 from lieseries.series.maps.logarithm import times_by_harmonic
 from lieseries.series.real_form import Term, terms_of
 from lieseries.system.errors import InputError
+from lieseries.system.records import Summarized
 
 Array = np.ndarray
 _RADII, _ANGLES = 40, 12  # of the starts of Newton's method, in one period of the resonance
 
 
 @dataclass(frozen=True)
-class DrivingTerm:
-    """A term of order `order` that step removes or keeps. `drive` is its part in the map's generator at that step, and
-    `response` its part in χ, which is None for a resonant term.
+class DrivingTerm(Summarized):
+    """A resonance driving term. Its complex coefficients obey response = drive/(exp(ik·ω) − 1).
+
+    Attributes:
+        order: Its order, and so the step that meets it.
+        drive: Its part in the map's generator at that step, with `powers`, `harmonic`, `cos` and `sin`.
+        response: Its part in χ; None for a resonant term.
+
+    Example:
+        >>> turn = {"flow": "(x^2 + p^2)/2", "time": "2*pi*0.205"}
+        >>> henon = ls.Map([{"kick": "-x^3/3"}, turn], coordinates="x", momenta="p")
+        >>> [term.drive.harmonic for term in ls.driving_terms(ls.normalize(henon, degree=3))]
+        [(1,), (3,)]
     """
 
     order: int
@@ -31,9 +42,17 @@ class DrivingTerm:
 
 
 def driving_terms(nf: NormalForm, order: int | None = None) -> list[DrivingTerm]:
-    """Return the resonance driving terms through `order`, by default all steps: every term that has a harmonic.
+    """Return a map's resonance driving terms: every term that has a harmonic, at the step that removes or keeps it.
 
-    With the complex coefficients h of a drive and f of its response, f = h / (e^{ik·ω} − 1).
+    Args:
+        nf: The normal form of a map.
+        order: The last order to list; by default all steps.
+
+    Example:
+        >>> turn = {"flow": "(x^2 + p^2)/2", "time": "2*pi*0.205"}
+        >>> henon = ls.Map([{"kick": "-x^3/3"}, turn], coordinates="x", momenta="p")
+        >>> [term.drive.harmonic for term in ls.driving_terms(ls.normalize(henon, degree=3))]
+        [(1,), (3,)]
     """
     chart = map_chart(nf, "driving_terms")
     divisors, found = chart.new_solver().divisors, []
@@ -53,11 +72,24 @@ def _monomial(term: Term) -> tuple[object, ...]:
 
 
 @dataclass(frozen=True, eq=False)
-class Islands:
+class Islands(Summarized):
     """The chain of a resonance of one mode, with the other modes at rest. All are estimates from the normal form.
 
-    Points are rows in the new variables, and `original_*` are the same in the map's own. A chain may lack elliptic
-    points, as that of a third-order resonance does; its `width` is then None.
+    Attributes:
+        harmonic, period: The resonance, and the number of points of each kind.
+        elliptic, hyperbolic: The points, as rows in the new variables. A third-order resonance has no elliptic ones.
+        original_elliptic, original_hyperbolic: The same in the map's own variables.
+        action: That of the elliptic points, or else of the hyperbolic ones.
+        width: The full width of an island in that action, across its centre; or None.
+        frequency: That of small librations, in radians a turn; or None.
+        energy: The value of the interpolating Hamiltonian on the separatrix.
+
+    Example:
+        >>> turn = {"flow": "(x^2 + p^2)/2", "time": "2*pi*0.205"}
+        >>> henon = ls.Map([{"kick": "-x^3/3"}, turn], coordinates="x", momenta="p")
+        >>> chain = ls.islands(ls.normalize(henon, degree=10, resonances=[5]))
+        >>> chain.period, round(chain.action, 2)
+        (5, 0.07)
     """
 
     harmonic: list[int]
@@ -66,10 +98,10 @@ class Islands:
     hyperbolic: Array
     original_elliptic: Array
     original_hyperbolic: Array
-    action: float  # of the elliptic points, or else of the hyperbolic ones
-    width: float | None  # the full width of an island in that action, across its centre
-    frequency: float | None  # of small librations, in radians a turn
-    energy: float  # of the interpolating Hamiltonian on the separatrix
+    action: float
+    width: float | None
+    frequency: float | None
+    energy: float
 
 
 class _Plane:
@@ -129,7 +161,19 @@ def has_one_chain(nf: NormalForm) -> bool:
 
 
 def islands(nf: NormalForm, parameters: Mapping[str, float] | None = None) -> Islands | None:
-    """Return the innermost chain of fixed points of a resonant normal form; None if it has none within its reach."""
+    """Return the innermost chain of fixed points of a resonant normal form; None if it has none within its reach.
+
+    Args:
+        nf: The normal form of a map, with one resonance of one centre.
+        parameters: Values for the symbols.
+
+    Example:
+        >>> turn = {"flow": "(x^2 + p^2)/2", "time": "2*pi*0.205"}
+        >>> henon = ls.Map([{"kick": "-x^3/3"}, turn], coordinates="x", momenta="p")
+        >>> chain = ls.islands(ls.normalize(henon, degree=10, resonances=[5]))
+        >>> chain.period, round(chain.action, 2)
+        (5, 0.07)
+    """
     chart = map_chart(nf, "islands")
     basis = chart.module.basis
     if not has_one_chain(nf):
@@ -163,7 +207,16 @@ def islands(nf: NormalForm, parameters: Mapping[str, float] | None = None) -> Is
     rows, mapping = [plane.rows(points) for points in (elliptic, hyperbolic)], nf.point_map(parameters)
     original = [mapping.to_original(points) if len(points) else points for points in rows]
     return Islands(
-        list(basis[0]), period, rows[0], rows[1], original[0], original[1], radius**2 / 2, width, frequency, energy
+        list(basis[0]),
+        period,
+        rows[0],
+        rows[1],
+        original[0],
+        original[1],
+        float(radius**2 / 2),
+        width,
+        frequency,
+        energy,
     )
 
 
