@@ -22,6 +22,8 @@ Polynomial = Any  # flint's fmpq_mpoly
 ETA, COSINE, ACTION = range(3)  # the first variables: η = G/L, cos i = H/G and L. The further actions follow.
 _BITS = 16
 _MAX_DEGREE = 20_000
+_MONOMIAL_FACTORS = {0: ETA, 5: ACTION}  # the places of η and L among the factors
+_MONOMIALS = sum(((1 << _BITS) - 1) << _BITS * j for j in _MONOMIAL_FACTORS)
 
 
 class Quotient(NamedTuple):
@@ -103,10 +105,23 @@ class Coefficients:
             total.iadd(numerator if powers == common else numerator * self.denominator(common - powers))
         return self.cancelled(total, common)
 
+    def over_common_monomial(self, values: Collection[Quotient]) -> list[Quotient]:
+        """Return the values with equal powers of η and of L below. That adds no term, and more products then add up."""
+        own = [x.powers & _MONOMIALS for x in values]
+        common = packed((j, max((dict(unpacked(n)).get(j, 0) for n in set(own)), default=0)) for j in _MONOMIAL_FACTORS)
+        return [
+            x if n == common else Quotient(x.numerator * self.denominator(common - n), x.powers + common - n)
+            for x, n in zip(values, own, strict=True)
+        ]
+
     def cancelled(self, numerator: Polynomial, powers: int) -> Quotient:
         if numerator.is_zero():
             return Quotient(numerator)
-        for j, count in unpacked(powers):
+        if powers & _MONOMIALS:
+            held, below = numerator.term_content().degrees(), dict(unpacked(powers))
+            if shared := packed((j, min(int(held[k]), below.get(j, 0))) for j, k in _MONOMIAL_FACTORS.items()):
+                numerator, powers = numerator / self.denominator(shared), powers - shared
+        for j, count in unpacked(powers & ~_MONOMIALS):
             for _ in range(count):
                 quotient, rest = divmod(numerator, self.factors[j])
                 if not rest.is_zero():

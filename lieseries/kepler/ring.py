@@ -181,11 +181,19 @@ class OrbitPiece(Piece):
     @functools.cached_property
     def moments(self) -> list[OrbitPiece]:
         """The brackets {f, x} with the variables x of `slopes`."""
-        ring = self.ring
-        by_angles = [self.along_orbit(), *map(self.by_angle, range(1, ring.space.size))]
-        return [ring.dot(list(zip(by_angles, row, strict=True))) for row in ring.jacobian]
+        return [self.ring.dot(list(zip(self.by_angles, row, strict=True))) for row in self.ring.jacobian]
+
+    @functools.cached_property
+    def by_angles(self) -> list[OrbitPiece]:
+        """The derivatives by the declared angles."""
+        return [self.along_orbit(), *map(self.by_angle, range(1, self.ring.space.size))]
 
     def bracket(self, other: OrbitPiece) -> OrbitPiece:
+        if self.ring.cap == math.inf:  # An absent angle costs no product.
+            pairs = [(x, other.action_derivative(j)) for j, x in enumerate(self.by_angles) if x]
+            pairs += [(x.scaled(-1), self.action_derivative(j)) for j, x in enumerate(other.by_angles) if x]
+            return self.ring.dot(pairs)
+        # The terms in 1/e of ∂/∂L and ∂/∂G cancel in the moments, before they cost an expansion a power of e.
         negated = [moment.scaled(-1) for moment in other.moments]
         return self.ring.dot([*zip(self.moments, other.slopes, strict=True), *zip(self.slopes, negated, strict=True)])
 
@@ -205,9 +213,10 @@ class OrbitPiece(Piece):
     @functools.cached_property
     def packed(self) -> list[tuple[int, int, bool, int, Polynomial]]:
         """The terms by rising power of e, as (e, harmonic, is sine, the rest, numerator), in integers that add."""
+        values = self.ring.coefficients.over_common_monomial(self.groups.values())
         rows = [
             (key.e, _code(key.harmonic), key.is_sine, _code((x.powers, key.e, key.s, *key.special)), x.numerator)
-            for key, x in self.groups.items()
+            for key, x in zip(self.groups, values, strict=True)
         ]
         return sorted(rows, key=lambda row: row[0])
 
