@@ -11,19 +11,8 @@ from typing import NamedTuple
 from flint import fmpq
 
 from lieseries.kepler.quotients import ETA, Coefficients, Polynomial, Quotient
-from lieseries.kepler.ring import (
-    CENTRE,
-    LOGARITHM,
-    PLAIN,
-    Entries,
-    Key,
-    NoClosedFormError,
-    OrbitPiece,
-    OrbitRing,
-    is_backward,
-    shifted,
-    turned,
-)
+from lieseries.kepler.ring import NoClosedFormError, OrbitPiece, OrbitRing
+from lieseries.kepler.terms import CENTRE, LOGARITHM, PLAIN, Entries, Key, is_backward, shifted, turned
 from lieseries.series.space import Space
 from lieseries.system.errors import InputError
 

@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import symengine as se
 
@@ -31,6 +31,7 @@ from lieseries.system.files import Json
 MAX_STEPS = 30
 MAX_ECCENTRICITY_ORDER = 60
 Pieces = dict[int, OrbitPiece]
+_WEIGH = "Give `weights` to what is small in it, such as the inverse of a third body's distance."
 _NODES = ("h", "Omega", "node", "raan")
 
 
@@ -105,6 +106,11 @@ class OrbitChart:
 
     def __init__(self, hamiltonian: Hamiltonian, options: Mapping[str, object]) -> None:
         check_pairs(hamiltonian)
+        if options.get("coefficients") not in (None, "exact"):
+            raise InputError(
+                "with `kepler` the coefficients are exact: leave out `coefficients`. Numbers come from `lambdify`, "
+                "`convert` and `propagate`."
+            )
         self.hamiltonian, self.options = hamiltonian, read_options(hamiltonian, **options)
         if self.options.order > MAX_STEPS:
             raise LimitError(f"with `kepler`, the order ends at {MAX_STEPS}, and {self.options.order} is past that.")
@@ -178,10 +184,11 @@ class OrbitChart:
             cap += order - int(jet.known)
         raise InputError("the expression has no series in the small parameter.")
 
-    def may_vanish(self, factors: Iterable[int]) -> list[int]:
-        """Return those factors of the coefficients that are not plainly positive."""
-        field, positive = self.coefficients, self.hamiltonian.positive_symbols
-        return sorted(j for j in factors if not field.is_positive(field.factors[j], positive))
+    def may_vanish(self, factors: Iterable[int], positive: Collection[Expr]) -> list[int]:
+        """Return those factors of the coefficients that are no numbers, nor plainly positive where `positive` are."""
+        field = self.coefficients
+        doubtful = (j for j in factors if not field.is_positive(field.factors[j], positive))
+        return sorted(j for j in doubtful if field.polynomial_expression(field.factors[j]).free_symbols)
 
     @functools.cached_property
     def shown(self) -> dict[str, Expr]:
@@ -237,4 +244,4 @@ def refusing_open_forms(what: str, chart: OrbitChart) -> Iterator[None]:
             raise InputError(
                 f"{what} has no closed form in e: {error}. Give `eccentricity_order`, to expand in e."
             ) from None
-        raise InputError(f"{what} has no expansion in e with finitely many harmonics: {error}.") from None
+        raise InputError(f"{what} has no expansion in e with finitely many harmonics: {error}. {_WEIGH}") from None

@@ -11,9 +11,12 @@ from flint import fmpq
 
 from lieseries.kepler.chart import OrbitChart
 from lieseries.kepler.quotients import ACTION, COSINE, ETA, Polynomial, Quotient, number_of
-from lieseries.kepler.ring import Harmonic, Key, OrbitPiece
+from lieseries.kepler.ring import OrbitPiece
+from lieseries.kepler.terms import Harmonic, Key
 from lieseries.symbolic.build import root
 from lieseries.symbolic.trees import Expr, call, factors_of
+
+Exponents = dict[int, int]  # by the variable
 
 
 @dataclass
@@ -113,7 +116,8 @@ class Formulas:
         shared = min(counts[2:], key=abs) if counts[2] * counts[3] > 0 else 0
         product = Product(fmpq(1))
         for polynomial, sign in zip(sides, (1, -1), strict=True):
-            self._include_polynomial(product, polynomial, sign)
+            for j, n in self._include_polynomial(product, polynomial, sign).items():
+                exponents[j] += n
         polynomials, product.factors = product.factors, []
         self._include_monomial(product, exponents, self.meanings)
         product.include(self.e, e + 2 * counts[0])
@@ -132,19 +136,31 @@ class Formulas:
         for j in (*range(self.field.moving_count, len(meanings)), *range(ACTION, self.field.moving_count), ETA, COSINE):
             product.include(meanings[j], exponents[j])
 
-    def _include_polynomial(self, product: Product, polynomial: Polynomial, sign: int) -> None:
-        self._include_factors(product, polynomial, sign, self.meanings)
+    def _include_polynomial(self, product: Product, polynomial: Polynomial, sign: int) -> Exponents:
+        """Include the polynomial to the power `sign`, but for a monomial, which is returned."""
+        return self._include_factors(product, polynomial, sign, self.meanings)
 
-    def _include_factors(self, product: Product, polynomial: Polynomial, sign: int, meanings: Sequence[Expr]) -> None:
+    def _include_factors(
+        self, product: Product, polynomial: Polynomial, sign: int, meanings: Sequence[Expr]
+    ) -> Exponents:
         constant, factors = polynomial.factor()
         product.number *= constant**sign
+        left_out: Exponents = defaultdict(int)
         for factor, count in sorted(factors, key=lambda entry: len(entry[0])):
-            product.include(self._sum(factor, meanings), sign * int(count))
+            terms, monomial = self._balanced(factor, meanings)
+            product.include(terms, sign * int(count))
+            for j, n in monomial.items():
+                left_out[j] += n * sign * int(count)
+        return left_out
+
+    def _balanced(self, polynomial: Polynomial, meanings: Sequence[Expr]) -> tuple[list[Product], Exponents]:
+        """Return the polynomial as a sum, times a monomial in L and μ."""
+        return self._sum(polynomial, meanings), {}
 
     def _sum(self, polynomial: Polynomial, meanings: Sequence[Expr]) -> list[Product]:
         """Return the terms. A polynomial in both η and the inclination goes by powers of η, each one factored."""
         degrees, products = polynomial.degrees(), []
-        if degrees[ETA] and degrees[COSINE]:
+        if degrees[ETA] and degrees[COSINE] and not degrees[ACTION]:
             rows: dict[int, dict[tuple[int, ...], fmpq]] = defaultdict(dict)
             for monomial, number in polynomial.terms():
                 rows[int(monomial[ETA])][(0, *monomial[1:])] = number
@@ -179,14 +195,20 @@ class ElementFormulas(Formulas):
 
     def _include_monomial(self, product: Product, exponents: Sequence[int], meanings: Sequence[Expr]) -> None:
         """L² is μ a, and L is n a². A positive power of L goes into powers of n where that clears μ."""
-        count, shown = exponents[ACTION], self.chart.shown
-        super()._include_monomial(product, [0, 0, 0, *exponents[ACTION + 1 :]], meanings)
-        mu, n = self.chart.mu, count % 2
-        held = exponents[self.field.meanings.index(mu)] if mu.is_Symbol else 0
+        count, mu = exponents[ACTION], self.chart.mu
+        n, held = count % 2, exponents[self.field.meanings.index(mu)] if mu.is_Symbol else 0
         if mu.is_Symbol and held + (count - n) // 2 < 0:
             n += 2 * (held + (count - n) // 2)
         elif not mu.is_Symbol and count > 2 * self.length_power and (count - 2 * self.length_power) % 3 == 0:
             n = (2 * self.length_power - count) // 3
+        self._include_with_motion(product, exponents, meanings, n)
+
+    def _include_with_motion(
+        self, product: Product, exponents: Sequence[int], meanings: Sequence[Expr], n: int
+    ) -> None:
+        """Include a monomial, written with this power of the mean motion."""
+        count, mu, shown = exponents[ACTION], self.chart.mu, self.chart.shown
+        super()._include_monomial(product, [0, 0, 0, *exponents[ACTION + 1 :]], meanings)
         rest, product.factors = product.factors, []
         for factor in factors_of(mu):
             base, exponent = factor.args if factor.is_Pow and factor.args[1].is_Integer else (factor, 1)
@@ -199,24 +221,40 @@ class ElementFormulas(Formulas):
         for base, exponent in (*rest, (shown["a"], (count + 3 * n) // 2), *last):
             product.include(base, exponent)
 
-    def _include_polynomial(self, product: Product, polynomial: Polynomial, sign: int) -> None:
+    def _balanced(self, polynomial: Polynomial, meanings: Sequence[Expr]) -> tuple[list[Product], Exponents]:
+        """A sum that holds L is written in n and a where it can be, so that ω L³ − μ² reads ω − n."""
+        monomials, mu = [list(map(int, monomial)) for monomial in polynomial.monoms()], self.chart.mu
+        counts = [monomial[ACTION] for monomial in monomials]
+        if not any(counts) or (not mu.is_Symbol and any(count % 3 for count in counts)):
+            return super()._balanced(polynomial, meanings)
+        if mu.is_Symbol:  # L = n a² and μ = n² a³
+            place = self.field.meanings.index(mu)
+            motions = [monomial[ACTION] + 2 * monomial[place] for monomial in monomials]
+            n, a = min(motions), min(2 * monomial[ACTION] + 3 * monomial[place] for monomial in monomials)
+            common = {ACTION: 2 * a - 3 * n, place: 2 * n - a}
+        else:
+            motions, common = [-count // 3 for count in counts], {ACTION: max(counts)}
+        products = [Product(number) for number in polynomial.coeffs()]
+        for product, monomial, motion in zip(products, monomials, motions, strict=True):
+            own = [count - common.get(j, 0) for j, count in enumerate(monomial)]
+            self._include_with_motion(product, own, meanings, motion - min(motions))
+        return products, common
+
+    def _include_polynomial(self, product: Product, polynomial: Polynomial, sign: int) -> Exponents:
         """A polynomial that is even in η is written in e², and one that is even in cos i in sin² i."""
         variables, meanings = list(self.field.variables), list(self.meanings)
         strides, images = [1] * len(variables), list(variables)
         for j, other in ((ETA, self.e), (COSINE, self.s)):
-            if not any(monomial[j] % 2 for monomial in polynomial.monoms()):
+            is_frequency = j == ETA and polynomial.degrees()[ACTION]  # Such sums are short in η.
+            if not is_frequency and not any(monomial[j] % 2 for monomial in polynomial.monoms()):
                 strides[j], images[j], meanings[j] = 2, 1 - variables[j], [Product(fmpq(1), [(other, 2)])]
-        self._include_factors(product, polynomial.deflate(strides).compose(*images), sign, meanings)
+        return self._include_factors(product, polynomial.deflate(strides).compose(*images), sign, meanings)
 
     def divisor(self, index: int) -> list[Product]:
         """Return a factor of the field, up to a factor that is not zero."""
         product = self.factored(Quotient(self.field.factors[index]))
         base, count = product.factors[-1]
-        return (
-            base
-            if isinstance(base, list) and len(product.factors) == count == 1
-            else [Product(fmpq(1), product.factors)]
-        )
+        return base if isinstance(base, list) and count == 1 else [Product(fmpq(1), product.factors)]
 
 
 def _reading_order(key: Key) -> tuple[object, ...]:

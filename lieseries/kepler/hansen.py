@@ -7,7 +7,7 @@ import symengine as se
 from lieseries.kepler.anomalies import ExpandedRing, multiple
 from lieseries.kepler.chart import MAX_ECCENTRICITY_ORDER
 from lieseries.kepler.quotients import Coefficients
-from lieseries.kepler.ring import Key
+from lieseries.kepler.terms import Key
 from lieseries.problem.options import whole_number
 from lieseries.series.blocks import ANGLE
 from lieseries.series.space import Names, Space

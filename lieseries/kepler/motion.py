@@ -86,7 +86,7 @@ class Flow:
 
     def step(self, rows: Array, direction: int) -> Array:
         """Return the orbits after the time ±1, with nan for those that cannot be followed."""
-        self.table.check(rows, warn=False)
+        self.table.check(rows, warns=False)
         with np.errstate(all="ignore"):
             states = follow_flow(self._field, self._start(rows), direction, np.full(len(rows), TOLERANCE))
             moved = self._rows(states, rows[:, self._angles])[0]

@@ -47,6 +47,7 @@ class Points:
                 kind = {1: "positive", -1: "negative", 0: "finite"}[given.signs[symbol.name]]
                 if not math.isfinite(value) or self._sign_matters(symbol):
                     raise InputError(f"the result takes {symbol} to be {kind}, so it cannot be {value}.")
+        self.positive = {symbol for symbol, value in self.values.items() if value > 0}
         self.mu = float(self.at()(gravity(given)))
         if not 0 < self.mu < math.inf:
             raise InputError(f"`kepler` is the μ of −μ/r, and must be positive, not {self.mu}.")

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from flint import fmpq
 
 from lieseries.kepler.anomalies import ClosedRing
-from lieseries.kepler.ring import CENTRE, INTEGRAL, LOGARITHM, PLAIN, NoClosedFormError, OrbitPiece, shifted
+from lieseries.kepler.ring import NoClosedFormError, OrbitPiece
+from lieseries.kepler.terms import CENTRE, INTEGRAL, LOGARITHM, PLAIN, shifted
 
 
 class _Integral(NamedTuple):

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import symengine as se
 from flint import fmpq, fmpq_mpoly_ctx
 
+from lieseries.symbolic.angles import is_wave
 from lieseries.symbolic.trees import Expr, to_text
 from lieseries.system.errors import InputError, LimitError, shorten
 from lieseries.system.files import Json
@@ -74,6 +75,7 @@ class Coefficients:
         eta, cosine = self.variables[:2]
         self.factors = [eta, eta + 1, eta - 1, cosine + 1, cosine - 1, self.variables[ACTION]]
         self.slopes: dict[int, dict[int, Quotient]] = {}  # [atom][variable]
+        self.relations: dict[int, tuple[int, Polynomial]] = {}  # a power of an atom, in the other variables
         self._products: dict[int, Polynomial] = {}
         self.one = self.number(1)
 
@@ -114,7 +116,16 @@ class Coefficients:
             for x, n in zip(values, own, strict=True)
         ]
 
+    def _related(self, polynomial: Polynomial) -> Polynomial:
+        """Return the polynomial with the powers of atoms lowered, as in √3² = 3 and sin² = 1 − cos²."""
+        for atom, (degree, value) in sorted(self.relations.items(), reverse=True):
+            while polynomial.degrees()[atom] >= degree:
+                quotient, rest = divmod(polynomial, self.variables[atom] ** degree)
+                polynomial = quotient * value + rest
+        return polynomial
+
     def cancelled(self, numerator: Polynomial, powers: int) -> Quotient:
+        numerator = self._related(numerator) if self.relations else numerator
         if numerator.is_zero():
             return Quotient(numerator)
         if powers & _MONOMIALS:
@@ -138,8 +149,11 @@ class Coefficients:
     def inverse(self, value: Quotient) -> Quotient:
         if self.vanishes(value):
             raise InputError("the expression divides by zero, so it is singular.")
-        constant, powers = self.factored(value.numerator)
-        return Quotient(self.denominator(value.powers) / constant, packed(powers))
+        held = value.numerator.term_content().degrees()
+        roots = [(atom, degree) for atom, (degree, _) in self.relations.items() if self.meanings[atom].is_Pow]
+        clearing = math.prod(self.variables[atom] ** (-int(held[atom]) % degree) for atom, degree in roots)
+        constant, powers = self.factored(self._related(value.numerator * clearing))
+        return Quotient(self.denominator(value.powers) * clearing / constant, packed(powers))
 
     def power(self, value: Quotient, exponent: int) -> Quotient:
         numerator, powers = self.inverse(value) if exponent < 0 else value
@@ -195,7 +209,20 @@ class Coefficients:
         if inner:
             outer = slope(self.variable(index))
             self.slopes[index] = {j: self.sum([part.times(outer) for part in parts]) for j, parts in inner.items()}
+        if is_wave(meaning):
+            pair = [j for j, x in enumerate(self.meanings) if is_wave(x) and x.args == meaning.args]
+            if len(pair) == 2:
+                cosine, sine = sorted(pair, key=lambda j: isinstance(self.meanings[j], se.sin))
+                self.relations[sine] = 2, 1 - self.variables[cosine] ** 2
         return self.variable(index)
+
+    def root(self, meaning: Expr, argument: Quotient, degree: int) -> Quotient:
+        """Return the atom for `meaning`, the root of that degree of `argument`."""
+        atom = self.atom(meaning, argument, lambda atom: atom.times(self.inverse(argument)).scaled(fmpq(1, degree)))
+        index = self.meanings.index(meaning)
+        if index >= self.first_atom and not argument.powers and not any(argument.numerator.degrees()[index:]):
+            self.relations.setdefault(index, (degree, argument.numerator))
+        return atom
 
     def polynomial_expression(self, polynomial: Polynomial, meanings: Sequence[Expr] | None = None) -> Expr:
         meanings = meanings or self.meanings
@@ -238,6 +265,7 @@ class Coefficients:
         return {
             "atoms": [to_text(meaning) for meaning in self.meanings[self.first_atom :]],
             "factors": [self.encode(Quotient(factor)) for factor in self.factors],
+            "relations": [[atom, n, self.encode(Quotient(x))] for atom, (n, x) in self.relations.items()],
             "slopes": [[atom, j, self.encode(x)] for atom, row in self.slopes.items() for j, x in row.items()],
         }
 
@@ -245,6 +273,9 @@ class Coefficients:
         self.meanings[self.first_atom :] = map(parse, data["atoms"])
         self.factors = [self.decode(factor).numerator for factor in data["factors"]]
         self._products.clear()
+        self.relations = {int(atom): (int(n), self.decode(x).numerator) for atom, n, x in data["relations"]}
+        if any(n < 2 or x.degrees()[atom] > 0 for atom, (n, x) in self.relations.items()):
+            raise ValueError("a relation does not lower its atom")
         self.slopes = {}
         for atom, j, slope in data["slopes"]:
             self.slopes.setdefault(atom, {})[j] = self.decode(slope)

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import symengine as se
-from flint import fmpq
 
 from lieseries.kepler.anomalies import ClosedRing, EllipseRing, Wave, added, multiple
 from lieseries.kepler.quotients import ACTION, COSINE, Quotient, rational, unpacked
@@ -238,9 +237,7 @@ class Reader(Evaluator[Jet]):
         if isinstance(meaning, se.Rational):
             return self.ring.one.scaled(rational(meaning))
         self.positive.add(meaning)
-        return self.ring.constant(
-            field.atom(meaning, value, lambda atom: atom.times(field.inverse(value)).scaled(fmpq(1, degree)))
-        )
+        return self.ring.constant(field.root(meaning, value, degree))
 
     def function(self, name: str, argument: Jet) -> Jet:
         if any(piece.groups for order, piece in argument.pieces.items() if order < 0):

@@ -6,9 +6,9 @@ import textwrap
 from collections.abc import Mapping, Sequence
 
 from lieseries.kepler.formulas import ElementFormulas
-from lieseries.kepler.ring import CENTRE, INTEGRAL, LOGARITHM
 from lieseries.kepler.series import KeplerSeries, Row
 from lieseries.kepler.stages import Theory
+from lieseries.kepler.terms import CENTRE, INTEGRAL, LOGARITHM
 from lieseries.kepler.writing import sum_boxes, sum_text
 from lieseries.latex import tex
 from lieseries.latex.tex import Box

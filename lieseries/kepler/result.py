@@ -5,8 +5,8 @@ from __future__ import annotations
 import functools
 import math
 import time
-import warnings
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar, NoReturn, Self, cast
 
 import numpy as np
@@ -30,7 +30,7 @@ from lieseries.series.ring import Marks, Shown
 from lieseries.symbolic.names import declared_as, name_of
 from lieseries.symbolic.trees import Expr, to_text
 from lieseries.system.checkpoint import Checkpoint
-from lieseries.system.errors import InputError, LieSeriesWarning
+from lieseries.system.errors import InputError, warn
 from lieseries.system.files import Json, PathLike, write_archive
 from lieseries.system.progress import progress_bar
 
@@ -100,6 +100,7 @@ class KeplerNormalForm(NormalForm):
     center_manifold = point_map = _refuse
     center = center_variables = linear_map = assumptions = property(lambda self: [])
     tunes = property(lambda self: None)
+    rotation = property(lambda self: [Fraction(0)] * len(self.angles))
 
     def _cut(self, pieces: Mapping[int, OrbitPiece], beyond: int = 0, order: int | None = None) -> KeplerSeries:
         """Return a series through `eccentricity_order`, or so many powers of e beyond it."""
@@ -257,9 +258,8 @@ class KeplerNormalForm(NormalForm):
             generators = [exact(chi) for _, chi in self._theory.generators if chi.groups]
             secular = exact(cast(OrbitPiece, self.normal_form.total))
             self._motions = dict(list(self._motions.items())[-3:])
-            self._motions[key] = Motion(
-                generators, secular, Setting(self._orbit_chart, points, unit, self._theory.vanishing)
-            )
+            watched = self._orbit_chart.may_vanish(self._theory.divisors, points.positive)
+            self._motions[key] = Motion(generators, secular, Setting(self._orbit_chart, points, unit, watched))
         return self._motions[key]
 
     def _mapped(self, points: Points, rows: Array, direction: int) -> Array:
@@ -270,7 +270,7 @@ class KeplerNormalForm(NormalForm):
             message = (
                 f"{lost.sum()} of {len(lost)} points lie outside the domain of the transformation; nan marks them."
             )
-            warnings.warn(message, LieSeriesWarning, stacklevel=3)
+            warn(message)
         return result
 
     def to_normal(self, points: ArrayLike, parameters: Parameters = None) -> Array:

@@ -10,15 +10,28 @@ import abc
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple, NoReturn, cast
+from typing import Any, NoReturn, cast
 
 import numpy as np
 import symengine as se
-from flint import fmpq
 
-from lieseries.kepler.quotients import ACTION, COSINE, ETA, Coefficients, Polynomial, Quotient, rational
+from lieseries.kepler.quotients import ACTION, COSINE, ETA, Coefficients, Quotient, rational
+from lieseries.kepler.terms import (
+    PLAIN,
+    Entries,
+    Harmonic,
+    Key,
+    Row,
+    Sums,
+    add_product,
+    is_backward,
+    packed_terms,
+    shifted,
+    turned,
+    unpacked_terms,
+)
 from lieseries.scalars.field import Field
 from lieseries.series.ring import Marks, Piece, Ring
 from lieseries.series.space import Space
@@ -26,29 +39,7 @@ from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError, LimitError
 from lieseries.system.files import Json
 
-Harmonic = tuple[int, ...]
-# The special functions, each with a mean of zero: f − l, log(r/a) less its mean, and the integral of f − l over l.
-CENTRE, LOGARITHM, INTEGRAL = range(3)
-PLAIN = (0, 0, 0)
-_BASE = 1 << 16
-_HALF = fmpq(1, 2)
 _MAX_PRODUCTS = 10**9
-
-
-class Key(NamedTuple):
-    harmonic: Harmonic  # its first non-zero entry is positive
-    is_sine: bool = False
-    e: int = 0
-    s: int = 0  # the power of sin i: 0 or 1
-    special: tuple[int, ...] = PLAIN
-
-    @property
-    def is_periodic(self) -> bool:
-        """Whether the term changes along the orbit."""
-        return bool(self.harmonic[0]) or self.special != PLAIN
-
-
-Entries = Iterable[tuple[Key, Quotient]]
 
 
 class NoClosedFormError(InputError):
@@ -211,40 +202,10 @@ class OrbitPiece(Piece):
         return self.ring.dot([*pairs, (unknown, self.ring.one)]), self.where(lambda key: not divisors.removes(key))
 
     @functools.cached_property
-    def packed(self) -> list[tuple[int, int, bool, int, Polynomial]]:
-        """The terms by rising power of e, as (e, harmonic, is sine, the rest, numerator), in integers that add."""
-        values = self.ring.coefficients.over_common_monomial(self.groups.values())
-        rows = [
-            (key.e, _code(key.harmonic), key.is_sine, _code((x.powers, key.e, key.s, *key.special)), x.numerator)
-            for key, x in zip(self.groups, values, strict=True)
-        ]
-        return sorted(rows, key=lambda row: row[0])
-
-
-def shifted(powers: tuple[int, ...], index: int, change: int) -> tuple[int, ...]:
-    return tuple(n + change * (j == index) for j, n in enumerate(powers))
-
-
-def _code(digits: Sequence[int]) -> int:
-    return functools.reduce(lambda code, digit: code * _BASE + digit, digits)
-
-
-@functools.lru_cache(maxsize=1 << 16)
-def _digits(code: int, count: int) -> tuple[int, ...]:
-    digits = []
-    for _ in range(count - 1):
-        code, digit = divmod(code + _BASE // 2, _BASE)
-        digits.append(digit - _BASE // 2)
-    return (code, *reversed(digits))
-
-
-def is_backward(harmonic: Harmonic) -> bool:
-    return next(filter(None, harmonic), 0) < 0
-
-
-def turned(key: Key, value: Quotient) -> tuple[Key, Quotient]:
-    """Return the same term, written with the opposite harmonic."""
-    return key._replace(harmonic=tuple(-m for m in key.harmonic)), value.scaled(-1) if key.is_sine else value
+    def packed(self) -> list[Row]:
+        return packed_terms(
+            zip(self.groups, self.ring.coefficients.over_common_monomial(self.groups.values()), strict=True)
+        )
 
 
 class OrbitRing(Ring):
@@ -364,16 +325,11 @@ class OrbitRing(Ring):
             known = min(known, self.cap)
         if sum(len(f.groups) * len(g.groups) for f, g in pairs) > _MAX_PRODUCTS:
             raise LimitError("a product has over 1e9 pairs of harmonics: lower `steps` or `eccentricity_order`.")
-        sums: dict[int, dict[tuple[int, bool, int], Polynomial]] = defaultdict(dict)
+        sums: dict[int, Sums] = defaultdict(dict)
         for f, g in pairs:
             if f.groups and g.groups:
-                _multiply(f, g, min(known, self.cap), sums[f.poles + g.poles])
-        by_poles = defaultdict(list)
-        for poles, found in sums.items():
-            for (code, is_sine, rest), numerator in found.items():
-                powers, e, s, *special = _digits(rest, 3 + len(PLAIN))
-                key = Key(_digits(code, self.space.size), is_sine, e, s, tuple(special))
-                by_poles[poles].append((key, Quotient(numerator * _HALF, powers)))
+                add_product(f.packed, g.packed, min(known, self.cap), sums[f.poles + g.poles])
+        by_poles = {poles: unpacked_terms(found, self.space.size) for poles, found in sums.items()}
         return self._total(by_poles, known)
 
     def present(self, scalar: Any) -> Expr:
@@ -411,24 +367,3 @@ class OrbitRing(Ring):
                 raise ValueError("a harmonic or a power is out of range")
             groups[Key(tuple(harmonic), bool(is_sine), e, s, tuple(special))] = self.coefficients.decode(value)
         return OrbitPiece(self, groups, data["poles"], math.inf if data["known"] is None else int(data["known"]))
-
-
-def _multiply(f: OrbitPiece, g: OrbitPiece, highest: float, sums: dict[tuple[int, bool, int], Polynomial]) -> None:
-    """Add 2 f g to `sums`. One product of polynomials serves the sum and the difference of two harmonics."""
-    for e, code, is_sine, rest, numerator in f.packed:
-        for other_e, other_code, other_is_sine, other_rest, other in g.packed:
-            if e + other_e > highest:
-                break
-            value, gives_sine, joined = numerator * other, is_sine != other_is_sine, rest + other_rest
-            difference = code - other_code
-            for harmonic, subtracts in (
-                (code + other_code, is_sine and other_is_sine),
-                (abs(difference), gives_sine and other_is_sine != (difference < 0)),
-            ):
-                total = sums.get((harmonic, gives_sine, joined))
-                if total is None:
-                    sums[harmonic, gives_sine, joined] = -value if subtracts else value * 1  # A copy, as sums change.
-                elif subtracts:
-                    total.isub(value)
-                else:
-                    total.iadd(value)

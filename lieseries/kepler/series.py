@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import NoReturn, Self, cast
 
@@ -16,17 +16,22 @@ from numpy.typing import ArrayLike
 from lieseries.algebra.series import Series
 from lieseries.algebra.truncated import Truncated
 from lieseries.expansion.chart import Chart
+from lieseries.kepler.anomalies import ClosedRing
 from lieseries.kepler.chart import OrbitChart, Pieces, refusing_open_forms
 from lieseries.kepler.formulas import ElementFormulas, Formulas, sum_expression
-from lieseries.kepler.ring import Harmonic, OrbitPiece
+from lieseries.kepler.quadrature import integrate
+from lieseries.kepler.ring import OrbitPiece
+from lieseries.kepler.terms import Harmonic
 from lieseries.kepler.writing import piece_boxes, summand_lines
 from lieseries.latex import tex
 from lieseries.latex.tex import Box, Boxes
 from lieseries.problem.options import whole_number
 from lieseries.series.functions import SeriesFunction
 from lieseries.series.real_form import VARIABLES, Term
+from lieseries.symbolic.names import declared_as, listed, read_name
 from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError
+from lieseries.system.files import Json, PathLike, write_archive
 
 Row = tuple[Boxes, str, Boxes]
 
@@ -42,8 +47,8 @@ class KeplerSeries(Series):
     """A function on Kepler's orbit, by orders. `elements` writes it in a, e, η, s = sin i and n."""
 
     apply, subs, shift, select = map(_refused, ("apply", "subs", "shift", "select"))
-    diff, average, integrate, convert = map(_refused, ("diff", "average", "integrate", "convert"))
-    coefficient, save, norms, fourier_norms = map(_refused, ("coefficient", "save", "norm", "norm"))
+    integrate, convert, coefficient = map(_refused, ("integrate", "convert", "coefficient"))
+    norms = fourier_norms = _refused("norm")
 
     @classmethod
     def of(cls, chart: OrbitChart, pieces: Mapping[int, OrbitPiece], order: int) -> Self:
@@ -58,7 +63,19 @@ class KeplerSeries(Series):
         return cast(Pieces, self.pieces)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _decoded, (self.orbit_chart.encode(), self.orbit_chart.encode_pieces(self.own_pieces), self.order)
+        return self.from_content, (self._content(),)
+
+    def _content(self) -> dict[str, Json]:
+        chart = self.orbit_chart
+        return chart.encode() | {"pieces": chart.encode_pieces(self.own_pieces), "order": self.order}
+
+    def save(self, path: PathLike) -> None:
+        write_archive(path, "Kepler series", self._content())
+
+    @classmethod
+    def from_content(cls, content: dict[str, Json]) -> Self:
+        chart = OrbitChart.decode(content)
+        return cls.of(chart, chart.decode_pieces(content["pieces"]), int(content["order"]))
 
     @property
     def orders(self) -> list[int]:
@@ -87,6 +104,32 @@ class KeplerSeries(Series):
     def __pow__(self, exponent: object) -> Self:
         count = whole_number(exponent, "exponent", 0, 100)
         return functools.reduce(Truncated.times, [self] * count, self.constant(self.ring.field.number(1)))
+
+    def _places(self, values: Sequence[object], names: tuple[str, ...], key: str) -> list[int]:
+        """Return the places of the given names among `names`."""
+        given = [declared_as(read_name(entry, key), names) for value in values for entry in listed(value)]
+        if unknown := [name for name in given if name not in names]:
+            raise InputError(f"with `kepler`, `{key}` takes {', '.join(names)}, and '{unknown[0]}' is none of them.")
+        return [names.index(name) for name in given]
+
+    def diff(self, *variables: object) -> Self:
+        """Return the derivative by each declared action or angle in turn, at fixed values of the others."""
+        if not variables:
+            raise InputError(f'say what to differentiate by, as in diff("{self.variables[0]}").')
+        pieces, size = self.own_pieces, self.ring.space.size
+        for j in self._places(variables, self.variables, "diff"):
+            pieces = {s: x.action_derivative(j) if j < size else x.by_angles[j - size] for s, x in pieces.items()}
+        return self.like(pieces, self.known)
+
+    def average(self, *angles: object) -> Self:
+        """Return the mean over these declared angles, or over all."""
+        names, ring, pieces = self.ring.space.names.angles, self.orbit_chart.ring, self.own_pieces
+        places = self._places(angles or names, names, "average")
+        if 0 in places and isinstance(ring, ClosedRing):
+            with refusing_open_forms("the mean", self.orbit_chart):
+                pieces = {s: integrate(ring, piece)[1] for s, piece in pieces.items()}
+        kept = {s: x.where(lambda key: not any(key.harmonic[j] for j in places)) for s, x in pieces.items()}
+        return self.like({s: ring.reduced(piece) for s, piece in kept.items()}, self.known)
 
     def _written(self, formulas: Formulas) -> Expr:
         return se.Add(*map(formulas.expression, self.own_pieces.values()))
@@ -173,11 +216,6 @@ def expanded(chart: OrbitChart, function: object, order: int) -> KeplerSeries:
         return KeplerSeries.of(chart, chart.pieces_of(expr, order), order)
 
 
-def _decoded(chart_data: dict[str, object], pieces: dict[str, object], order: int) -> KeplerSeries:
-    chart = OrbitChart.decode(chart_data)
-    return KeplerSeries.of(chart, chart.decode_pieces(pieces), order)
-
-
 class _OrbitFunction(SeriesFunction):
     def __init__(self, series: KeplerSeries, parameters: Mapping[str, float] | None) -> None:
         from lieseries.kepler.points import Points
@@ -188,7 +226,9 @@ class _OrbitFunction(SeriesFunction):
         self._points = Points(chart.hamiltonian, parameters)
         self._chart = chart
         self.values = self._points.values
-        self._divisors = chart.may_vanish({j for value in self._whole.groups.values() for j in value.factors})
+        self._divisors = chart.may_vanish(
+            {j for value in self._whole.groups.values() for j in value.factors}, self._points.positive
+        )
         self._table = functools.lru_cache(maxsize=4)(self._new_table)
 
     def _new_table(self, gradient: bool, unit: float) -> Callable[[np.ndarray], np.ndarray]:

@@ -6,7 +6,8 @@ from typing import cast
 
 from lieseries.kepler.anomalies import ClosedRing, EllipseRing
 from lieseries.kepler.quadrature import integrate
-from lieseries.kepler.ring import Harmonic, Key, NoClosedFormError, OrbitPiece
+from lieseries.kepler.ring import NoClosedFormError, OrbitPiece
+from lieseries.kepler.terms import Harmonic, Key
 from lieseries.series.divisors import Divisors
 from lieseries.series.lie import Graded
 from lieseries.series.real_form import combination

@@ -51,13 +51,13 @@ class Theory:
     @property
     def vanishing(self) -> list[int]:
         """The divisors that may be zero."""
-        return self.chart.may_vanish(self.divisors)
+        return self.chart.may_vanish(self.divisors, self.chart.hamiltonian.positive_symbols)
 
     def require_generators(self) -> None:
         if self.gap:
             raise InputError(
                 f"the secular Hamiltonian stands, but the last generator has no closed form in e: {self.gap}. Give "
-                "`eccentricity_order`, to expand in e."
+                "`eccentricity_order`, to expand in e, or fewer `steps`."
             )
 
     def encode(self) -> dict[str, Json]:
@@ -119,7 +119,13 @@ def _remove(theory: Theory, angle: int, report: Report) -> None:
     }
     first = min(_frequency_order(theory, j) for j in {angle, *partners})
     if holders[0] <= first:
-        turns = "no frequency through that order" if first > steps else f"a frequency of order {first}"
+        if (own_order := _frequency_order(theory, angle)) > steps:
+            raise InputError(
+                f"{name} cannot be eliminated: terms of order {holders[0]} hold it, and it has no frequency through "
+                f"order {steps}. If it turns at a given rate, add that rate times {chart.hamiltonian.actions[angle]} "
+                f"to the Hamiltonian; otherwise leave {name} out of `eliminate`."
+            )
+        turns = f"a frequency of order {own_order}"
         raise InputError(
             f"{name} cannot be eliminated: terms of order {holders[0]} hold it, and it has {turns}, so they are no "
             f"small perturbation of its turning. Leave {name} out of `eliminate`, or give those terms a higher order "

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,9 +15,10 @@ from lieseries.kepler.chart import OrbitChart
 from lieseries.kepler.formulas import ElementFormulas
 from lieseries.kepler.points import AXIS, ECCENTRICITY, FURTHER, TILT, Array, Points, wrapped
 from lieseries.kepler.quotients import ACTION, COSINE, ETA, Polynomial, Quotient, unpacked
-from lieseries.kepler.ring import INTEGRAL, PLAIN, Key, OrbitPiece
+from lieseries.kepler.ring import OrbitPiece
+from lieseries.kepler.terms import INTEGRAL, PLAIN, Key
 from lieseries.kepler.writing import sum_text
-from lieseries.system.errors import InputError, LieSeriesWarning
+from lieseries.system.errors import InputError, warn
 from lieseries.system.machine import in_order
 
 # A divisor's value, over the sum of the sizes of its terms.
@@ -197,13 +197,11 @@ class Table:
                 "`eliminate`."
             )
 
-    def check(self, rows: Array, warn: bool = True) -> None:
+    def check(self, rows: Array, warns: bool = True) -> None:
         """Refuse orbits on which a divisor vanishes, and warn of those on which one is small."""
         if self._watched:
             sizes = np.abs(self.divisors(rows))
             self.refuse(sizes < VANISHING, rows)
-            if warn and (sizes < SMALL).any():
+            if warns and (sizes < SMALL).any():
                 point, place = np.argwhere(sizes < SMALL)[0]
-                warnings.warn(
-                    f"{self.describe(place, rows[point])}: the series lose accuracy.", LieSeriesWarning, stacklevel=4
-                )
+                warn(f"{self.describe(place, rows[point])}: the series lose accuracy.")
