@@ -111,6 +111,8 @@ class OrbitChart:
                 "with `kepler` the coefficients are exact: leave out `coefficients`. Numbers come from `lambdify`, "
                 "`convert` and `propagate`."
             )
+        if isinstance(steps := options.get("steps"), str) and steps == "optimal":
+            raise InputError('steps = "optimal" compares norms, and a problem with `kepler` has none: give a number.')
         self.hamiltonian, self.options = hamiltonian, read_options(hamiltonian, **options)
         if self.options.order > MAX_STEPS:
             raise LimitError(f"with `kepler`, the order ends at {MAX_STEPS}, and {self.options.order} is past that.")
@@ -194,7 +196,7 @@ class OrbitChart:
     def shown(self) -> dict[str, Expr]:
         """The symbols that formulas use for the elements. One whose name is declared gets an underscore."""
         taken = set(map(spelling, self.hamiltonian.names))
-        stems = ("a", "e", "eta", "n", "s", "c", "f", "u", "phi", "rho", "Psi")
+        stems = ("a", "e", "eta", "n", "i", "s", "c", "f", "u", "phi", "rho", "Psi")
         names = {stem: stem + "_" * (stem in taken) for stem in stems}
         return {stem: se.Symbol(name + "_" * (name in self.hamiltonian.names)) for stem, name in names.items()}
 

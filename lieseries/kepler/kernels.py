@@ -9,6 +9,7 @@ import numpy as np
 from lieseries.system.compiled import inlined, kernel
 
 Array = np.ndarray
+_BLOCK = 32  # points that go through the terms together
 
 
 @inlined
@@ -90,39 +91,58 @@ def elements_of(states: Array, mu: float, elements: Array) -> None:
         elements[p, 4] = perigee - 2 * math.pi * np.rint(perigee / (2 * math.pi))
 
 
+@inlined
+def _fill_monomials(exponents: Array, values: Array, powers: Array, monomials: Array) -> None:
+    for j in range(len(powers)):
+        for n in range(1, powers.shape[1]):
+            for p in range(len(values)):
+                powers[j, n, p] = powers[j, n - 1, p] * values[p, j]
+    for m in range(len(exponents)):
+        for p in range(len(values)):
+            monomials[m, p] = 1.0
+        for j in range(exponents.shape[1]):
+            n = exponents[m, j]
+            if n > 0:
+                for p in range(len(values)):
+                    monomials[m, p] *= powers[j, n, p]
+
+
 @kernel
 def evaluate(
     rows: Array,
     harmonics: Array,
-    outer: Array,
-    inner: Array,
+    exponents: Array,
+    places: Array,
     numbers: Array,
     values: Array,
     angles: Array,
     result: Array,
 ) -> None:
-    """Add terms to `result`. A row (column of the result, is sine, first monomial, end) is a wave, times the powers
-    `outer` of all values, times a polynomial in the first values with the exponents `inner`.
+    """Add terms to `result`. A row (column of the result, harmonic, is sine, monomial, start, end) is a wave, times a
+    monomial, times the sum of the `numbers` from start to end, each with the monomial that `places` names.
     """
-    highest = np.zeros(values.shape[1], np.int64)
-    for table in (outer, inner):
-        for row in range(len(table)):
-            for j in range(table.shape[1]):
-                highest[j] = max(highest[j], table[row, j])
-    powers = np.ones((len(highest), highest.max() + 1))
-    for p in range(len(values)):
-        for j in range(len(highest)):
-            for n in range(highest[j]):
-                powers[j, n + 1] = powers[j, n] * values[p, j]
+    powers = np.ones((exponents.shape[1], exponents.max() + 1, _BLOCK))
+    monomials, waves, total = (
+        np.empty((len(exponents), _BLOCK)),
+        np.empty((len(harmonics), 2, _BLOCK)),
+        np.empty(_BLOCK),
+    )
+    for first in range(0, len(values), _BLOCK):
+        count = min(_BLOCK, len(values) - first)
+        _fill_monomials(exponents, values[first : first + count], powers, monomials)
+        for k in range(len(harmonics)):
+            for p in range(count):
+                phase = 0.0
+                for j in range(harmonics.shape[1]):
+                    phase += harmonics[k, j] * angles[first + p, j]
+                waves[k, 0, p], waves[k, 1, p] = math.cos(phase), math.sin(phase)
         for row in range(len(rows)):
-            total, phase = 0.0, 0.0
-            for m in range(rows[row, 2], rows[row, 3]):
-                term = numbers[m]
-                for j in range(inner.shape[1]):
-                    term *= powers[j, inner[m, j]]
-                total += term
-            for j in range(inner.shape[1], outer.shape[1]):
-                total *= powers[j, outer[row, j]]
-            for j in range(harmonics.shape[1]):
-                phase += harmonics[row, j] * angles[p, j]
-            result[p, rows[row, 0]] += total * (math.sin(phase) if rows[row, 1] else math.cos(phase))
+            target, harmonic, is_sine, outer, start, end = rows[row]
+            for p in range(count):
+                total[p] = 0.0
+            for m in range(start, end):
+                number, place = numbers[m], places[m]
+                for p in range(count):
+                    total[p] += number * monomials[place, p]
+            for p in range(count):
+                result[first + p, target] += total[p] * monomials[outer, p] * waves[harmonic, is_sine, p]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from lieseries.kepler.formulas import ElementFormulas
 from lieseries.kepler.series import KeplerSeries, Row
@@ -18,6 +19,14 @@ from lieseries.system.errors import shorten
 _MAX_HAMILTONIAN_TERMS = 200
 
 
+class Contents(NamedTuple):
+    theory: Theory
+    secular: KeplerSeries
+    rates: Mapping[str, KeplerSeries]  # by the angle
+    generators: Mapping[str, KeplerSeries]  # by the angle that they remove
+    periodic: Mapping[str, KeplerSeries]  # the leading order, by the element
+
+
 def _form(theory: Theory) -> str:
     order = theory.chart.eccentricity_order
     return "in closed form" if order is None else f"through e^{order}"
@@ -30,6 +39,15 @@ def _stages(theory: Theory) -> str:
     return "; ".join(filter(None, [done, f"no term is left with {', '.join(absent)}" * bool(absent)])) or "nothing"
 
 
+def _length_power(theory: Theory, element: str) -> int:
+    return int(element == theory.chart.shown["a"].name)
+
+
+def _held(theory: Theory) -> list[int]:
+    """Return the special functions that the generators hold."""
+    return sorted({j for _, chi in theory.generators for key in chi.groups for j, n in enumerate(key.special) if n})
+
+
 def _legend(theory: Theory) -> str:
     chart = theory.chart
     shown, (action, momentum, *others) = chart.shown, chart.hamiltonian.actions
@@ -40,10 +58,20 @@ def _legend(theory: Theory) -> str:
     ]
     parts.append(f"{shown['e']}^2 = 1 - {shown['eta']}^2")
     parts += [f"{shown['c']} = cos i = {others[0]}/{momentum}", f"{shown['s']} = sin i"] if chart.in_space else []
-    return ", ".join(parts)
+    anomalies = {"f": "the true anomaly", "u": "the eccentric anomaly"}
+    if (stem := chart.ring.anomaly) in anomalies and theory.generators:
+        parts.append(f"{shown[stem]} is {anomalies[stem]}")
+    mean = chart.hamiltonian.angles[0]
+    meanings = {
+        CENTRE: f"{shown['phi']} is the true anomaly less {mean}",
+        LOGARITHM: f"{shown['rho']} is log(r/{shown['a']}) less its mean",
+        INTEGRAL: f"{shown['Psi']} is the integral over {mean} of the true anomaly less {mean}",
+    }
+    return ", ".join([*parts, *(meanings[j] for j in _held(theory))])
 
 
-def text_report(theory: Theory, secular: KeplerSeries, rates: Mapping[str, KeplerSeries], max_terms: int | None) -> str:
+def text_report(contents: Contents, max_terms: int | None) -> str:
+    theory, secular, rates, generators, periodic = contents
     chart = theory.chart
     given, formulas = chart.hamiltonian, ElementFormulas(chart)
     facts = [
@@ -74,6 +102,13 @@ def text_report(theory: Theory, secular: KeplerSeries, rates: Mapping[str, Keple
         averaged = ", averaged over the angles that stay" * any(x.has_angles for x in secular.own_pieces.values())
         known = "" if rate.eccentricity_order is None else f", through e^{rate.eccentricity_order}"
         lines += ["", f"Rate of {name}{averaged}{known}", *_wrapped(rate.lines(max_terms, 0))]
+    share = max_terms and max(max_terms // 3, 1)  # These are many, and they are long.
+    for name, generator in generators.items():
+        lines += ["", f"First generator that removes {name}", *_wrapped(generator[generator.orders[0]].lines(share))]
+    for name, terms in periodic.items():
+        known = "" if terms.eccentricity_order is None else f", through e^{terms.eccentricity_order}"
+        lines += ["", f"Osculating less mean {name}, to leading order{known}"]
+        lines += _wrapped(terms.lines(share, _length_power(theory, name)))
     return "\n".join([*lines, "", f"Took {theory.seconds:.2f} s."])
 
 
@@ -110,7 +145,7 @@ def _definitions(theory: Theory) -> str:
 
 def _special_functions(theory: Theory) -> str:
     chart, shown = theory.chart, {stem: _math(symbol) for stem, symbol in theory.chart.shown.items()}
-    held = {j for _, chi in theory.generators for key in chi.groups for j, n in enumerate(key.special) if n}
+    held = set(_held(theory))
     mean = _math(chart.hamiltonian.angles[0])
     sentences = [f"${shown['u']}$ is the eccentric anomaly."] * (chart.ring.anomaly == "u")
     sentences += [f"${shown['f']}$ is the true anomaly."] * (chart.ring.anomaly == "f" or bool(held - {LOGARITHM}))
@@ -122,14 +157,8 @@ def _special_functions(theory: Theory) -> str:
     return " ".join([*sentences, *(meanings[j] for j in sorted(held))])
 
 
-def document(
-    theory: Theory,
-    secular: KeplerSeries,
-    rates: Mapping[str, KeplerSeries],
-    generators: Mapping[str, KeplerSeries],
-    digits: int,
-    max_terms: int | None,
-) -> str:
+def document(contents: Contents, digits: int, max_terms: int | None) -> str:
+    theory, secular, rates, generators, periodic = contents
     chart = theory.chart
     given, formulas = chart.hamiltonian, ElementFormulas(chart)
     rows = [([Box(r"\mathcal{H}", 0.9)], "=", tex.expression(given.expr, _MAX_HAMILTONIAN_TERMS))]
@@ -156,4 +185,10 @@ def document(
             + "\n"
             + _display(generator.rows(tex.symbol("chi"), digits, max_terms and min(max_terms, 40))[1:])
         )
+    if periodic:
+        rows = []
+        for name, terms in periodic.items():
+            head = [Box(rf"\Delta {_math(name)}", 1 + tex.width(tex.symbol(name)))]
+            rows += terms.rows(head, digits, max_terms and min(max_terms, 40), _length_power(theory, name))[1:]
+        parts.append("To leading order, the osculating elements exceed the mean ones by\n" + _display(rows))
     return tex.document("Perturbed Kepler motion", "\n\n".join(parts))

@@ -7,38 +7,31 @@ import math
 import time
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, ClassVar, NoReturn, Self, cast
+from typing import ClassVar, NoReturn, Self, cast
 
-import numpy as np
 import symengine as se
-from numpy.typing import ArrayLike
 
 from lieseries.algebra.series import Series
 from lieseries.expansion.chart import Chart
 from lieseries.kepler import report
 from lieseries.kepler.chart import OrbitChart, Pieces
+from lieseries.kepler.conversions import Conversions
 from lieseries.kepler.formulas import Formulas
 from lieseries.kepler.ring import OrbitPiece
 from lieseries.kepler.series import KeplerSeries, expanded
 from lieseries.kepler.stages import Theory, build_theory, decode_theory, steady_part
-from lieseries.normalization.result import NormalForm, Parameters
+from lieseries.normalization.result import NormalForm
 from lieseries.normalization.run import within_limits
 from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.problem.options import whole_number
 from lieseries.series.lie import Graded, apply_lie_series
 from lieseries.series.ring import Marks, Shown
 from lieseries.symbolic.names import declared_as, name_of
-from lieseries.symbolic.trees import Expr, to_text
+from lieseries.symbolic.trees import Expr
 from lieseries.system.checkpoint import Checkpoint
-from lieseries.system.errors import InputError, warn
+from lieseries.system.errors import InputError
 from lieseries.system.files import Json, PathLike, write_archive
 from lieseries.system.progress import progress_bar
-
-if TYPE_CHECKING:  # They bring in the compiler, which symbolic work does without.
-    from lieseries.kepler.motion import Motion
-    from lieseries.kepler.points import Points
-
-Array = np.ndarray
 
 
 def normalize_orbit(
@@ -54,7 +47,7 @@ def normalize_orbit(
     return KeplerNormalForm(theory)
 
 
-class KeplerNormalForm(NormalForm):
+class KeplerNormalForm(Conversions, NormalForm):
     """The secular Hamiltonian of perturbed Kepler motion, with the maps to mean elements. See docs/kepler.md."""
 
     kind: ClassVar[str] = "Kepler normal form"
@@ -79,7 +72,7 @@ class KeplerNormalForm(NormalForm):
         ]
         self.multiplicity = len(self.resonances)
         self.divisors = [Formulas(chart).in_actions(j) for j in theory.vanishing]
-        self._motions: dict[tuple[float, ...], Motion] = {}
+        super().__init__(theory, self.normal_form)
 
     def __reduce__(self) -> tuple[object, ...]:
         return self.from_content, (self._theory.encode(),)
@@ -208,19 +201,21 @@ class KeplerNormalForm(NormalForm):
         """Return f∘Φ⁻¹: a function of the mean variables, in the osculating ones."""
         return self._carried(self._as_series(series), -1)
 
-    def periodic_terms(self, element: object, *, inverse: bool = False) -> KeplerSeries:
+    def periodic_terms(self, element: object, order: int | None = None, *, inverse: bool = False) -> KeplerSeries:
         """Return the osculating value less the mean one, as a function of the mean elements.
 
         `element` is an angle, "inc", or any function such as "a" or "e*cos(g)". With `inverse`, return the mean value
-        less the osculating one, as a function of the osculating elements.
+        less the osculating one, as a function of the osculating elements. The series ends at `order`.
         """
         direction, chart = -1 if inverse else 1, self._orbit_chart
         name = declared_as(element.strip() if isinstance(element, str) else name_of(element) or "", self.angles)
+        last = self.order if order is None else whole_number(order, "order", 0, self.order)
+        nothing = self._cut({}, order=last)
         if name in self.angles:
-            return self._carried(self._cut({}), direction, self.angles.index(name))
+            return self._carried(nothing, direction, self.angles.index(name))
         if name == "inc" and name in self.hamiltonian.elements:
-            return self._carried(self._cut({}), direction, -1) if chart.in_space else self._cut({})
-        start = self._as_series(element)
+            return self._carried(nothing, direction, -1) if chart.in_space else nothing
+        start = self._as_series(element).truncate(last)
         return self._carried(start, direction) - start
 
     def in_original(self, series: Series, *, sympy: bool = False) -> Expr:
@@ -244,98 +239,34 @@ class KeplerNormalForm(NormalForm):
             if angle in self.eliminate
         }
 
-    def _points(self, parameters: Parameters) -> Points:
-        from lieseries.kepler.points import Points
-
-        return Points(self.hamiltonian, parameters)
-
-    def _motion(self, points: Points, rows: Array) -> Motion:
-        from lieseries.kepler.motion import Motion
-        from lieseries.kepler.tables import Setting, action_unit
-
-        unit, exact = action_unit(points, rows), self._orbit_chart.ring.exact
-        if (key := (unit, *points.values.values())) not in self._motions:
-            generators = [exact(chi) for _, chi in self._theory.generators if chi.groups]
-            secular = exact(cast(OrbitPiece, self.normal_form.total))
-            self._motions = dict(list(self._motions.items())[-3:])
-            watched = self._orbit_chart.may_vanish(self._theory.divisors, points.positive)
-            self._motions[key] = Motion(generators, secular, Setting(self._orbit_chart, points, unit, watched))
-        return self._motions[key]
-
-    def _mapped(self, points: Points, rows: Array, direction: int) -> Array:
-        self._theory.require_generators()
-        result = self._motion(points, rows).carry(rows, direction)
-        if (lost := ~(np.isfinite(result).all(axis=1) & (result[:, 1] < 1))).any():
-            result[lost] = np.nan
-            message = (
-                f"{lost.sum()} of {len(lost)} points lie outside the domain of the transformation; nan marks them."
-            )
-            warn(message)
-        return result
-
-    def to_normal(self, points: ArrayLike, parameters: Parameters = None) -> Array:
-        """Map osculating actions and angles (..., 2n) to mean ones."""
-        rows, shape = (forms := self._points(parameters)).read_delaunay(points)
-        return forms.delaunay(self._mapped(forms, rows, -1), shape)
-
-    def to_original(self, points: ArrayLike, parameters: Parameters = None) -> Array:
-        """Map mean actions and angles (..., 2n) to osculating ones."""
-        rows, shape = (forms := self._points(parameters)).read_delaunay(points)
-        return forms.delaunay(self._mapped(forms, rows, 1), shape)
-
-    def convert(self, points: ArrayLike, source: str, target: str, parameters: Parameters = None) -> Array:
-        """Return points (..., 2n) in another form: "state", "elements" or "delaunay", or "mean " and one of those.
-
-        A state is (x, y, z, px, py, pz) and elements are (a, e, i, l, g, h); in the plane, without z, pz, i and h. Any
-        further actions follow, and then their angles.
-        """
-        (is_mean, form), (wants_mean, wanted) = _form(source, "source"), _form(target, "target")
-        rows, shape = (forms := self._points(parameters)).read(points, form)
-        return forms.write(
-            rows if is_mean == wants_mean else self._mapped(forms, rows, is_mean - wants_mean), shape, wanted
-        )
-
-    def propagate(
-        self,
-        points: ArrayLike,
-        times: ArrayLike,
-        parameters: Parameters = None,
-        *,
-        source: str = "mean elements",
-        target: str | None = None,
-    ) -> Array:
-        """Return the points (..., 2n) at the `times`, with the shape of the times in front, by the flow of Z.
-
-        The points are given in the form `source` of `convert`, and returned in that form or in the form `target`.
-        """
-        (is_mean, form), (wants_mean, wanted) = _form(source, "source"), _form(target or source, "target")
-        rows, shape = (forms := self._points(parameters)).read(points, form)
-        instants = forms.read_times(times)
-        rows = rows if is_mean else self._mapped(forms, rows, -1)
-        path, found = np.full((instants.size, *rows.shape), np.nan), np.isfinite(rows).all(axis=1)
-        if found.any():
-            path[:, found] = self._motion(forms, rows[found]).propagate(rows[found], instants.ravel())
-        rows = path.reshape(-1, rows.shape[1])
-        return forms.write(rows if wants_mean else self._mapped(forms, rows, 1), instants.shape + shape, wanted)
-
-    def _shown_rates(self) -> dict[str, KeplerSeries]:
-        return {name: rate for name, rate in self.rates.items() if rate}
+    @functools.cached_property
+    def _contents(self) -> report.Contents:
+        theory, chart = self._theory, self._orbit_chart
+        first, periodic = min((r for r, chi in theory.generators if chi.groups), default=None), {}
+        if first is not None and not theory.gap:
+            axis = self.series(se.Symbol(self.actions[0]) ** 2 / chart.mu, 0).own_pieces[0]
+            for stem, piece in ("a", axis), ("e", chart.ring.monomial(e=1)):
+                periodic[chart.shown[stem].name] = self._carried(KeplerSeries.of(chart, {0: piece}, first), 1)[first]
+            if chart.in_space:
+                periodic[chart.shown["i"].name] = self._carried(self._cut({}, order=first), 1, -1)
+            periodic |= {name: self.periodic_terms(se.Symbol(name), first) for name in self.angles}
+        parts = ({name: x for name, x in part.items() if x} for part in (self.rates, self.stages, periodic))
+        return report.Contents(theory, self.normal_form, *parts)
 
     def latex(
         self, *, document: bool = False, variables: str = "actions", digits: int = 8, max_terms: int | None = 200
     ) -> str:
-        """Return Z as a LaTeX display in the elements, or a whole document with the rates and the generators too."""
+        """Return Z as a LaTeX display in the elements, or a whole document with the rest of the theory too."""
         if not document:
             return self.normal_form.latex("Z", digits=digits, max_terms=max_terms)
-        stages = {name: series for name, series in self.stages.items() if series}
-        return report.document(self._theory, self.normal_form, self._shown_rates(), stages, digits, max_terms)
+        return report.document(self._contents, digits, max_terms)
 
     def own_report(self, max_terms: int | None) -> str:
-        return report.text_report(self._theory, self.normal_form, self._shown_rates(), max_terms)
+        return report.text_report(self._contents, max_terms)
 
     def extra_data(self) -> dict[str, Json]:
         return {
-            "kepler": to_text(self._orbit_chart.mu),
+            "kepler": self._orbit_chart.mu,
             "in_space": self._orbit_chart.in_space,
             "eliminate": self.eliminate,
             "eccentricity_order": self.eccentricity_order,
@@ -344,15 +275,3 @@ class KeplerNormalForm(NormalForm):
 
     def description(self) -> dict[str, Json]:
         return self._orbit_chart.description()
-
-
-def _form(name: object, key: str) -> tuple[int, str]:
-    """Return whether the points are mean ones, and their form."""
-    words = name.lower().replace("_", " ").split() if isinstance(name, str) else []
-    words = {"mean": ["mean", "elements"], "osculating": ["elements"]}.get(" ".join(words), words)
-    form = {"states": "state"}.get(words[-1], words[-1]) if words else ""
-    if form not in ("state", "elements", "delaunay") or words[:-1] not in ([], ["mean"], ["osculating"]):
-        raise InputError(
-            f'`{key}` must be "state", "elements" or "delaunay", or "mean " and one of those, not {name!r}.'
-        )
-    return int(words[0] == "mean"), form

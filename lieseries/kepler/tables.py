@@ -42,19 +42,23 @@ class _Terms:
     """The arrays of `kernels.evaluate`."""
 
     def __init__(self, terms: Sequence[tuple[int, Key, list[int], Polynomial]], columns: list[int], count: int) -> None:
-        ends = np.cumsum([0, *(len(polynomial) for *_, polynomial in terms)])
-        rows = [(target, key.is_sine, *ends[j : j + 2]) for j, (target, key, _, _) in enumerate(terms)]
-        monomials = [[int(m[j]) for j in columns] for *_, polynomial in terms for m in polynomial.monoms()]
-
-        def table(entries: Sequence[Sequence[int]]) -> Array:
-            return np.array(entries, np.int64).reshape(len(entries), len(entries[0]) if entries else 0)
-
+        harmonics: dict[tuple[int, ...], int] = {}
+        monomials: dict[tuple[int, ...], int] = {}
+        rows: list[tuple[int, ...]] = []
+        places: list[int] = []
+        for target, key, outer, polynomial in terms:
+            start, wave = len(places), harmonics.setdefault(key.harmonic, len(harmonics))
+            for monomial in polynomial.monoms():
+                exponents = (*(int(monomial[j]) for j in columns), *[0] * len(outer))
+                places.append(monomials.setdefault(exponents, len(monomials)))
+            factor = monomials.setdefault((*[0] * len(columns), *outer), len(monomials))
+            rows.append((target, wave, key.is_sine, factor, start, len(places)))
         try:
             numbers = np.array([int(c.p) / int(c.q) for *_, polynomial in terms for c in polynomial.coeffs()], float)
         except OverflowError:
             raise InputError("a coefficient overflows at these values of the symbols.") from None
-        harmonics, outer = [term[1].harmonic for term in terms], [[0] * len(columns) + term[2] for term in terms]
-        self.arrays, self.count = (table(rows), table(harmonics), table(outer), table(monomials), numbers), count
+        tables = (np.array(entries, np.int64) for entries in (rows, list(harmonics), list(monomials), places))
+        self.arrays, self.count = (*tables, numbers), count
 
     def __call__(self, values: Array, angles: Array) -> Array:
         result = np.zeros((len(values), self.count))
@@ -63,7 +67,8 @@ class _Terms:
             part = slice(start, start + _CHUNK)
             kernels.evaluate(*self.arrays, values[part], angles[part], result[part])
 
-        list(in_order(fill, range(0, len(values), _CHUNK), len(values) > _CHUNK))
+        if self.arrays[-1].size:
+            list(in_order(fill, range(0, len(values), _CHUNK), len(values) > _CHUNK))
         return result
 
 
