@@ -14,7 +14,7 @@ import symengine as se
 
 from lieseries.expansion.grading import choose_grading
 from lieseries.kepler.anomalies import EccentricRing, EllipseRing, ExpandedRing, TrueRing
-from lieseries.kepler.quotients import Coefficients
+from lieseries.kepler.quotients import Coefficients, Quotient
 from lieseries.kepler.reading import Reader
 from lieseries.kepler.ring import NoClosedFormError, OrbitPiece
 from lieseries.problem.hamiltonian import ELEMENTS, Hamiltonian, symbols_of
@@ -190,7 +190,7 @@ class OrbitChart:
         """Return those factors of the coefficients that are no numbers, nor plainly positive where `positive` are."""
         field = self.coefficients
         doubtful = (j for j in factors if not field.is_positive(field.factors[j], positive))
-        return sorted(j for j in doubtful if field.polynomial_expression(field.factors[j]).free_symbols)
+        return sorted(j for j in doubtful if field.symbols_in(Quotient(field.factors[j])))
 
     @functools.cached_property
     def shown(self) -> dict[str, Expr]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -14,7 +15,7 @@ from lieseries.normalization.result import Parameters
 from lieseries.system.errors import InputError, warn
 
 if TYPE_CHECKING:  # They bring in the compiler, which symbolic work does without.
-    from lieseries.kepler.motion import Motion
+    from lieseries.kepler.motion import Driver, Motion
     from lieseries.kepler.points import Points
 
 Array = np.ndarray
@@ -32,17 +33,23 @@ class Conversions:
 
         return Points(self._theory.chart.hamiltonian, parameters)
 
+    @functools.cached_property
+    def _drivers(self) -> tuple[list[Driver], Driver]:
+        from lieseries.kepler.motion import Driver
+
+        exact = self._theory.chart.ring.exact
+        generators = [Driver(exact(chi)) for _, chi in self._theory.generators if chi.groups]
+        return generators, Driver(exact(cast(OrbitPiece, self._secular.total)))
+
     def _motion(self, points: Points, rows: Array) -> Motion:
         from lieseries.kepler.motion import Motion
         from lieseries.kepler.tables import Setting, action_unit
 
-        unit, exact = action_unit(points, rows), self._theory.chart.ring.exact
+        unit = action_unit(points, rows)
         if (key := (unit, *points.values.values())) not in self._motions:
-            generators = [exact(chi) for _, chi in self._theory.generators if chi.groups]
-            secular = exact(cast(OrbitPiece, self._secular.total))
             self._motions = dict(list(self._motions.items())[-3:])
             watched = self._theory.chart.may_vanish(self._theory.divisors, points.positive)
-            self._motions[key] = Motion(generators, secular, Setting(self._theory.chart, points, unit, watched))
+            self._motions[key] = Motion(*self._drivers, Setting(self._theory.chart, points, unit, watched))
         return self._motions[key]
 
     def _mapped(self, points: Points, rows: Array, direction: int) -> Array:

@@ -18,22 +18,31 @@ from lieseries.kepler.quotients import COSINE
 from lieseries.kepler.ring import OrbitPiece
 from lieseries.kepler.tables import Setting, Table
 from lieseries.normalization.mapping import TOLERANCE, follow_flow
-from lieseries.system.errors import InputError
+from lieseries.system.errors import InputError, warn
 
 _REGULAR = 8  # the variables of the orbit itself; the further pairs follow, and then the first values of the angles
+_LARGEST_MOVE = 0.3  # of a regular variable under the flow of one generator
 _LARGEST_CHANGE = 0.3  # of a divisor under the flow of one generator, relative to itself
 
 
-def regular_rates(piece: OrbitPiece) -> list[OrbitPiece]:
-    """Return the rates of L, e, l + ψ and i, then e ψ′ and h′ sin i, then those of the further pairs."""
-    ring, count = piece.ring, 2 + piece.ring.in_space
-    by_action = [piece.action_derivative(j) for j in range(ring.space.size)]
-    turn, tilt, swing = by_action[1], ring.zero, ring.zero
-    if ring.in_space:
-        turn += ring.variable(COSINE) * by_action[2]
-        tilt, swing = piece.moments[2] * ring.monomial(s=-1), by_action[2] * ring.monomial(s=1)
-    falls = [moment.scaled(-1) for moment in piece.moments]
-    return [*falls[:2], by_action[0] + turn, tilt, turn.times_e(1), swing, *falls[count:], *by_action[count:]]
+class Driver:
+    """A function whose flow is followed. Its rates are kept for all values of the symbols."""
+
+    def __init__(self, piece: OrbitPiece) -> None:
+        self.piece = piece
+
+    @functools.cached_property
+    def regular_rates(self) -> list[OrbitPiece]:
+        """The rates of L, e, l + ψ and i, then e ψ′ and h′ sin i, then those of the further pairs."""
+        piece, ring = self.piece, self.piece.ring
+        count = 2 + ring.in_space
+        by_action = [piece.action_derivative(j) for j in range(ring.space.size)]
+        turn, tilt, swing = by_action[1], ring.zero, ring.zero
+        if ring.in_space:
+            turn += ring.variable(COSINE) * by_action[2]
+            tilt, swing = piece.moments[2] * ring.monomial(s=-1), by_action[2] * ring.monomial(s=1)
+        falls = [moment.scaled(-1) for moment in piece.moments]
+        return [*falls[:2], by_action[0] + turn, tilt, turn.times_e(1), swing, *falls[count:], *by_action[count:]]
 
 
 class Flow:
@@ -84,16 +93,17 @@ class Flow:
         rates[:, _REGULAR : _REGULAR + 2 * further] = values[:, 6:] / np.repeat([self.unit, 1], further)
         return rates
 
-    def step(self, rows: Array, direction: int) -> Array:
-        """Return the orbits after the time ±1, with nan for those that cannot be followed."""
+    def step(self, rows: Array, direction: int) -> tuple[Array, Array]:
+        """Return the orbits after the time ±1, with nan for those that cannot be followed, and how far each moved."""
         self.table.check(rows, warns=False)
         with np.errstate(all="ignore"):
-            states = follow_flow(self._field, self._start(rows), direction, np.full(len(rows), TOLERANCE))
+            start = self._start(rows)
+            states = follow_flow(self._field, start, direction, np.full(len(rows), TOLERANCE))
             moved = self._rows(states, rows[:, self._angles])[0]
             before = self.table.divisors(rows)
             stays = np.abs(self.table.divisors(moved) - before) <= _LARGEST_CHANGE * np.abs(before)
         self.table.refuse(~stays & (np.abs(before) < 0.1), rows)
-        return moved
+        return moved, np.abs(states - start)[:, :_REGULAR].max(axis=1)
 
     def path(self, rows: Array, times: Array) -> Array:
         """Return the orbits at the times, of shape (times, orbits, columns), by numerical integration."""
@@ -129,34 +139,41 @@ class Flow:
 class Motion:
     """The maps and the secular motion of a theory, for given values of the symbols and a unit of action."""
 
-    def __init__(self, generators: Sequence[OrbitPiece], secular: OrbitPiece, setting: Setting) -> None:
+    def __init__(self, generators: Sequence[Driver], secular: Driver, setting: Setting) -> None:
         self._generators, self._secular, self._setting = generators, secular, setting
         self._watch = Table([], self._setting)
 
     @functools.cached_property
     def _flows(self) -> list[Flow]:
-        return [Flow(regular_rates(generator), self._setting) for generator in self._generators]
+        return [Flow(generator.regular_rates, self._setting) for generator in self._generators]
 
     @functools.cached_property
     def _secular_flow(self) -> Flow:
-        return Flow(regular_rates(self._secular), self._setting)
+        return Flow(self._secular.regular_rates, self._setting)
 
     @functools.cached_property
     def _rates(self) -> Table:
-        rates = [self._secular.action_derivative(j) for j in range(self._secular.ring.space.size)]
-        return Table(rates, self._setting)
+        secular = self._secular.piece
+        return Table([secular.action_derivative(j) for j in range(secular.ring.space.size)], self._setting)
 
     def carry(self, rows: Array, direction: int) -> Array:
         """Map mean orbits to osculating ones (1), or back (−1)."""
         self._watch.check(rows)
+        is_far = np.zeros(len(rows), bool)
         for flow in self._flows[::-direction]:
-            rows = flow.step(rows, direction)
+            rows, distances = flow.step(rows, direction)
+            is_far |= distances > _LARGEST_MOVE
+        if is_far.any():
+            warn(
+                f"on {is_far.sum()} of {len(rows)} orbits a generator changes an element by more than {_LARGEST_MOVE}: "
+                "the perturbation is not small there, and the series cannot be trusted."
+            )
         return rows
 
     def propagate(self, rows: Array, times: Array) -> Array:
         """Return mean orbits at the times, of shape (times, orbits, columns)."""
         self._watch.check(rows)
-        if self._secular.has_angles or not np.isfinite(rates := self._rates(rows)).all():
+        if self._secular.piece.has_angles or not np.isfinite(rates := self._rates(rows)).all():
             return self._secular_flow.path(rows, times)
         speeds = np.zeros_like(rows)
         speeds[:, self._setting.points.angle_columns] = rates

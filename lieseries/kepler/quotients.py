@@ -233,6 +233,11 @@ class Coefficients:
             ]
         )
 
+    def symbols_in(self, value: Quotient) -> set[Expr]:
+        polynomials = [value.numerator, *(self.factors[j] for j in value.factors)]
+        held = {j for polynomial in polynomials for j, degree in enumerate(polynomial.degrees()) if degree > 0}
+        return {symbol for j in held for symbol in self.meanings[j].free_symbols}
+
     def expression(self, value: Quotient) -> Expr:
         below = [self.polynomial_expression(self.factors[j]) ** -n for j, n in unpacked(value.powers)]
         return se.Mul(self.polynomial_expression(value.numerator), *below)

@@ -86,7 +86,7 @@ def text_report(contents: Contents, max_terms: int | None) -> str:
         ("Eliminated", _stages(theory)),
         ("Non-zero", ", ".join(sum_text(formulas.divisor(j)) for j in theory.vanishing)),
         ("Positive", ", ".join(name for name, sign in given.signs.items() if sign > 0)),
-        ("Generators", theory.gap and f"the last one has no closed form, so there are no mean elements: {theory.gap}"),
+        ("Generators", theory.gap and f"one has no closed form, so there are no mean elements: {theory.gap}"),
     ]
     lines = [
         textwrap.fill(value, 110, initial_indent=f"{label:<14}", subsequent_indent=" " * 14)

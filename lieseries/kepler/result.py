@@ -24,6 +24,7 @@ from lieseries.normalization.result import NormalForm
 from lieseries.normalization.run import within_limits
 from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.problem.options import whole_number
+from lieseries.series.functions import SeriesFunction
 from lieseries.series.lie import Graded, apply_lie_series
 from lieseries.series.ring import Marks, Shown
 from lieseries.symbolic.names import declared_as, name_of
@@ -130,6 +131,10 @@ class KeplerNormalForm(Conversions, NormalForm):
         self._theory.require_generators()
         steps = [(stage, r) for stage in self._theory.stages for r in range(1, self.steps - stage.frequency_order + 1)]
         return {step: self.stages[stage.angle][r] for step, (stage, r) in enumerate(steps, start=1)}
+
+    def lambdify(self, parameters: Parameters = None) -> SeriesFunction:
+        """Return Z as a function of points in the mean variables. `parameters` gives numbers to the symbols."""
+        return self.normal_form.lambdify(parameters)
 
     def where(self, keep: Marks) -> KeplerSeries:
         return self.normal_form.termwise(lambda piece: piece.select(keep))

@@ -223,7 +223,10 @@ class _OrbitFunction(SeriesFunction):
         chart = series.orbit_chart
         self.piece = self._whole = chart.ring.exact(cast(OrbitPiece, series.total))
         self.space, self.variables = chart.space, chart.space.point_names
-        self._points = Points(chart.hamiltonian, parameters)
+        field = chart.coefficients
+        held = {x for value in self._whole.groups.values() for x in field.symbols_in(value)}
+        spare = {x.name: chart.hamiltonian.signs[x.name] or 1.0 for x in chart.ring.symbols if x not in held}
+        self._points = Points(chart.hamiltonian, spare | {str(name): x for name, x in (parameters or {}).items()})
         self._chart = chart
         self.values = self._points.values
         self._divisors = chart.may_vanish(

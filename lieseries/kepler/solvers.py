@@ -53,7 +53,7 @@ class AngleSolver(Solver):
     def __init__(self, frequencies: Frequencies, bystanders: list[OrbitPiece]) -> None:
         super().__init__(cast(Divisors, frequencies))
         self.frequencies, self.bystanders = frequencies, bystanders
-        self.gap: str | None = None  # why the last generator is missing
+        self.gap: str | None = None  # why a generator is missing
 
     def solve(self, piece: Piece) -> tuple[Piece, Piece]:
         generator, kept = cast(OrbitPiece, piece).solve(self.frequencies)
@@ -95,12 +95,13 @@ class QuadratureSolver(AngleSolver):
         return generator, mean
 
     def advance(self, pieces: Graded, step: int, order: int, on_order: OnOrder = None) -> Piece | None:
-        if step < order or step not in pieces:
+        others = [cast(OrbitPiece, x) for s, x in pieces.items() if 0 < s <= order - step]
+        if step not in pieces or any(x.has_angles or any(x.slopes) for x in others):
             return super().advance(pieces, step, order, on_order)
-        # Nothing depends on the last generator, so Z does not wait for it.
+        # This generator's brackets lie past the last order, so Z does not wait for it.
         generator, mean = self._integrate(cast(OrbitPiece, pieces.pop(step)))
         pieces |= {step: mean} if mean else {}
         if isinstance(generator, str):
-            self.gap = generator
+            self.gap = self.gap or f"at order {step}, {generator}"
             return None
         return generator

@@ -40,7 +40,7 @@ class Theory:
     stages: list[Stage] = field(default_factory=list)
     divisors: set[int] = field(default_factory=set)  # factors of the coefficients
     explicit: Pieces = field(default_factory=dict)  # terms of H that an expansion reports in closed form
-    gap: str | None = None  # why the last generator of the mean anomaly is missing
+    gap: str | None = None  # why a generator of the mean anomaly is missing
     seconds: float = 0.0
 
     @property
@@ -56,7 +56,7 @@ class Theory:
     def require_generators(self) -> None:
         if self.gap:
             raise InputError(
-                f"the secular Hamiltonian stands, but the last generator has no closed form in e: {self.gap}. Give "
+                f"the secular Hamiltonian stands, but a generator has no closed form in e: {self.gap}. Give "
                 "`eccentricity_order`, to expand in e, or fewer `steps`."
             )
 

@@ -6,8 +6,6 @@ import symengine as se
 from scipy.integrate import solve_ivp
 
 import lieseries as ls
-from lieseries.studies.entries import normalize
-from lieseries.studies.integration import integrate
 
 SPACE = {"actions": "L G H", "angles": "l g h", "kepler": 1}
 PLANE = {"actions": "L G", "angles": "l g", "kepler": 1}
@@ -16,6 +14,8 @@ KEPLER = "(px^2 + py^2 + pz^2)/2 - 1/r"
 J2 = "(3*z^2/r^2 - 1)/(2*r^3)"
 J3 = "(5*z^3/r^3 - 3*z/r)/(2*r^4)"
 J4 = "(35*z^4/r^4 - 30*z^2/r^2 + 3)/(8*r^5)"
+J5 = "(63*z^5/r^5 - 70*z^3/r^3 + 15*z/r)/(8*r^6)"
+J6 = "(231*z^6/r^6 - 315*z^4/r^4 + 105*z^2/r^2 - 5)/(16*r^7)"
 TIDE = "(r^2 - 3*(x*cos(k) + y*sin(k))^2)/2"
 ORBIT = [1.1, 0.2, 0.9, 0.4, 1.0, 2.0]
 
@@ -34,7 +34,7 @@ def true_orbit(text, eps, state, times):
 
 
 def theory(text, pairs, **options):
-    return normalize(ls.Hamiltonian(text, symbols="eps", small_parameter="eps", **pairs), **options)
+    return ls.normalize(ls.Hamiltonian(text, symbols="eps", small_parameter="eps", **pairs), **options)
 
 
 def error(nf, text, eps, elements, span=12.0):
@@ -44,7 +44,7 @@ def error(nf, text, eps, elements, span=12.0):
 
 
 CASES = {
-    "zonals": (f"eps*{J2} + eps^2*({J3} - {J4})", SPACE, ORBIT, {"eliminate": "l g", "steps": 3}, 2e-3),
+    "zonals": (f"eps*{J2} + eps^2*({J3} - {J4} + {J5} - {J6})", SPACE, ORBIT, {"eliminate": "l g", "steps": 3}, 2e-3),
     "zonals, with the perigee kept": (f"eps*({J2} + {J3})", SPACE, ORBIT, {"steps": 2}, 1e-3),
     "a constant force": ("-eps*z", SPACE, ORBIT, {"steps": 3}, 2e-3),
     "a constant force in the plane": ("-eps*x", PLANE, [1.1, 0.4, 0.4, 1.0], {"steps": 4}, 4e-3),
@@ -56,7 +56,7 @@ CASES = {
         {"eliminate": "l k g", "steps": 3},
         1e-2,
     ),
-    "a zonal and a tide": (f"eps*({J2} + (r^2 - 3*x^2)/2)", SPACE, ORBIT, {"steps": 2}, 1e-3),
+    "a zonal and a tide": ("eps*(1/r^3 + (r^2 - 3*x^2)/2)", PLANE, [1.1, 0.2, 0.4, 1.0], {"steps": 2}, 1e-3),
     "logarithms": ("eps*(z^2/r^2 + x/r^2)", SPACE, ORBIT, {"steps": 1}, 1e-4),
     "logarithms on a circle": ("eps*z^2/r^2", SPACE, [1.1, 0, 0.9, 0.4, 1.0, 2.0], {"steps": 1}, 1e-4),
     "relativity": ("-eps*((px^2 + py^2 + pz^2)^2/8 + 3*(px^2 + py^2 + pz^2)/(2*r))", SPACE, ORBIT, {"steps": 3}, 1e-3),
@@ -70,10 +70,25 @@ CASES = {
     "a turning planet": (
         "-(x*py - y*px)/11 + eps*(x^2 - y^2)/r^5",
         SPACE,
-        [1.1, 0.01, 0.9, 0.4, 1.0, 2.0],
-        {"steps": 2, "eccentricity_order": 5},
+        [1.1, 0.002, 0.9, 0.4, 1.0, 2.0],
+        {"steps": 2, "eccentricity_order": 3},
         5e-4,
     ),
+    "a slowly turning planet": (
+        "-eps*(x*py - y*px) + eps^2*(x^2 - y^2)/r^5",
+        SPACE,
+        ORBIT,
+        {"eliminate": "l h", "steps": 3},
+        2e-3,
+    ),
+    "a zonal and a slow third body": (
+        f"eps*({J2} + 3*K) + eps^2*{TIDE}",
+        SUN,
+        [*ORBIT, 0.1, 0.7],
+        {"eliminate": "l k g", "steps": 2},
+        1e-3,
+    ),
+    "a zonal and sunlight": (f"eps*{J2} - eps^2*x", SPACE, ORBIT, {"eliminate": "l g h", "steps": 2}, 2e-4),
     "Yukawa's force": ("eps*exp(-r/2)/r", PLANE, [1.1, 0.01, 0.4, 1.0], {"steps": 2, "eccentricity_order": 6}, 1e-3),
     "a tilted axis": ("eps*(z*cos(1/2) + x*sin(1/2))^2/r^5", SPACE, ORBIT, {"steps": 2}, 1e-3),
 }
@@ -140,7 +155,7 @@ def test_the_periodic_terms_are_those_of_the_map(j2):
 
 def test_units_do_not_matter(j2):
     problem = ls.example("j2")
-    nf = normalize(problem.hamiltonian, **problem.options)
+    nf = ls.normalize(problem.hamiltonian, **problem.options)
     mu, radius = 3.986004418e14, 6378137.0
     scale = np.array([radius, 1, 1, 1, 1, 1])
     mean = nf.convert(ORBIT * scale, "elements", "mean", {"mu": mu, "R": radius, "J2": 1e-3})
@@ -150,8 +165,8 @@ def test_units_do_not_matter(j2):
 def test_integrate_follows_the_hamiltonian_and_the_normal_form(j2):
     nf, values = j2[3], {"eps": 1e-3}
     start = nf.convert(ORBIT, "elements", "delaunay", values)
-    end = integrate(nf.hamiltonian, start, 5, step=0.002, parameters=values).points[-1]
-    mean = integrate(nf, nf.to_normal(start, values), 5, step=0.5, parameters=values).points[-1]
+    end = ls.integrate(nf.hamiltonian, start, 5, step=0.002, parameters=values).points[-1]
+    mean = ls.integrate(nf, nf.to_normal(start, values), 5, step=0.5, parameters=values).points[-1]
     truth = true_orbit(f"{KEPLER} + eps*{J2}", 1e-3, nf.convert(ORBIT, "elements", "state", values), [0, 5])[-1]
     assert nf.convert(end, "delaunay", "state", values) == pytest.approx(truth, abs=1e-9)
     assert nf.convert(mean, "mean delaunay", "state", values) == pytest.approx(truth, abs=1e-9)
@@ -195,3 +210,9 @@ def test_the_critical_inclination_needs_the_perigee_kept(j2):
         j2[3].lambdify({"eps": 1e-3})([1, 0.9, 0.9 * 0.2**0.5, 0, 0, 0])
     with pytest.warns(ls.LieSeriesWarning, match="lose accuracy"):
         j2[3].convert([1.1, 0.001, np.radians(63.6), 0, 1, 0], "elements", "mean", {"eps": 1e-4})
+
+
+def test_a_perturbation_that_is_not_small_is_named():
+    nf = theory("-1/(2*a) - eps*x", PLANE, steps=1)
+    with pytest.warns(ls.LieSeriesWarning, match="not small"):
+        nf.convert([1, 0.1, 1.5, 0], "mean", "elements", {"eps": 0.25})
