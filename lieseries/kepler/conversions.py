@@ -25,7 +25,7 @@ class Conversions:
     """The methods of a normal form with `kepler` that take points."""
 
     def __init__(self, theory: Theory, secular: KeplerSeries) -> None:
-        self._theory, self._secular = theory, secular
+        self._theory, self._moving = theory, secular
         self._motions: dict[tuple[float, ...], Motion] = {}
 
     def _points(self, parameters: Parameters) -> Points:
@@ -39,7 +39,7 @@ class Conversions:
 
         exact = self._theory.chart.ring.exact
         generators = [Driver(exact(chi)) for _, chi in self._theory.generators if chi.groups]
-        return generators, Driver(exact(cast(OrbitPiece, self._secular.total)))
+        return generators, Driver(exact(cast(OrbitPiece, self._moving.total)))
 
     def _motion(self, points: Points, rows: Array) -> Motion:
         from lieseries.kepler.motion import Motion

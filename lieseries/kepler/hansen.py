@@ -20,9 +20,19 @@ _LARGEST = 200
 
 
 def hansen(n: int, m: int, k: int, order: int, e: object = "e") -> Expr | Foreign:
-    """Return X_k^{n,m} through e^order, where (r/a)^n exp(i m f) = Σ_k X_k^{n,m} exp(i k l).
+    """Return Hansen's coefficient as a series in e: that of exp(i k l) in (r/a)^n exp(i m f).
 
-    `e` is the name or the symbol to write it in. A sympy symbol gives a sympy expression.
+    Args:
+        n: The power of r/a.
+        m: The multiple of the true anomaly f.
+        k: The multiple of the mean anomaly l.
+        order: The highest power of e, at most 60. The coefficients are exact.
+        e: The name or the symbol of the eccentricity. A sympy symbol gives a sympy expression, and anything else a
+            symengine one.
+
+    Example:
+        >>> ls.hansen(-3, 2, 3, order=5)
+        (7/2)*e + (-123/16)*e**3 + (489/128)*e**5
     """
     n, m, k = (whole_number(x, key, -_LARGEST, _LARGEST) for x, key in ((n, "n"), (m, "m"), (k, "k")))
     order, name = whole_number(order, "order", 0, MAX_ECCENTRICITY_ORDER), read_name(e, "e")

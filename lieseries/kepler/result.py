@@ -19,8 +19,8 @@ from lieseries.kepler.conversions import Conversions
 from lieseries.kepler.formulas import Formulas
 from lieseries.kepler.ring import OrbitPiece
 from lieseries.kepler.series import KeplerSeries, expanded
-from lieseries.kepler.stages import Theory, build_theory, decode_theory, steady_part
-from lieseries.normalization.result import NormalForm
+from lieseries.kepler.stages import RATE_LOSS, Theory, build_theory, decode_theory, steady_part
+from lieseries.normalization.result import NormalForm, Parameters
 from lieseries.normalization.run import within_limits
 from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.problem.options import whole_number
@@ -49,7 +49,23 @@ def normalize_orbit(
 
 
 class KeplerNormalForm(Conversions, NormalForm):
-    """The secular Hamiltonian of perturbed Kepler motion, with the maps to mean elements. See docs/kepler.md."""
+    """What `normalize` returns for a problem with `kepler`: the secular Hamiltonian, and the maps to mean elements.
+
+    It is a `NormalForm`, and its series are `KeplerSeries`.
+
+    Attributes:
+        eliminate: The angles that were averaged over, in the order of their removal.
+        eccentricity_order: The power of e through which the result is right, or None in closed form.
+        divisors: The frequencies that were divided by and may vanish, as polynomials in the actions.
+        rates: The secular rate of each angle, by its name.
+        stages: The generators that removed each angle, by its name.
+
+    Example:
+        >>> problem = ls.example("j2", steps=1)
+        >>> nf = ls.normalize(problem.hamiltonian, **problem.options)
+        >>> nf.rates["h"].sympy("elements")
+        -3*J2*R**2*c*n/(2*a**2*eta**4)
+    """
 
     kind: ClassVar[str] = "Kepler normal form"
 
@@ -73,7 +89,7 @@ class KeplerNormalForm(Conversions, NormalForm):
         ]
         self.multiplicity = len(self.resonances)
         self.divisors = [Formulas(chart).in_actions(j) for j in theory.vanishing]
-        super().__init__(theory, self.normal_form)
+        super().__init__(theory, self._secular(RATE_LOSS))
 
     def __reduce__(self) -> tuple[object, ...]:
         return self.from_content, (self._theory.encode(),)
@@ -104,17 +120,19 @@ class KeplerNormalForm(Conversions, NormalForm):
 
     @functools.cached_property
     def normal_form(self) -> KeplerSeries:
-        return (self._expanded_part + KeplerSeries.of(self._orbit_chart, self._theory.explicit, self.order))[
+        return self._secular(0)
+
+    def _secular(self, beyond: int) -> KeplerSeries:
+        return (self._expanded_part(beyond) + KeplerSeries.of(self._orbit_chart, self._theory.explicit, self.order))[
             : self.steps + 1
         ]
 
-    @functools.cached_property
-    def _expanded_part(self) -> KeplerSeries:
-        """Z without the terms that stay in closed form. Cutting −ν G off would spoil the turning of the frame."""
+    def _expanded_part(self, beyond: int) -> KeplerSeries:
+        """Return Z without the terms that stay in closed form. Cutting −ν G off would spoil the frame's turning."""
         ring, pieces = self._orbit_chart.ring, dict(self._theory.pieces)
         for s, piece in self._theory.explicit.items():
             pieces[s] = pieces.get(s, ring.zero) - ring.in_powers(piece)
-        return self._cut(pieces)[: self.steps + 1]
+        return self._cut(pieces, beyond)[: self.steps + 1]
 
     @functools.cached_property
     def remainder(self) -> KeplerSeries:
@@ -151,10 +169,10 @@ class KeplerNormalForm(Conversions, NormalForm):
     @functools.cached_property
     def rates(self) -> dict[str, KeplerSeries]:
         """The secular rate of each angle: the derivative of Z, averaged over the angles, by its action."""
-        ring, rates = self._orbit_chart.ring, {}
+        ring, rates, expanded_part = self._orbit_chart.ring, {}, self._expanded_part(RATE_LOSS)
         explicit = {s: ring.exact(piece) for s, piece in self._theory.explicit.items() if s <= self.steps}
         for j, name in enumerate(self.angles):
-            mean = {s: steady_part(piece).action_derivative(j) for s, piece in self._expanded_part.own_pieces.items()}
+            mean = {s: steady_part(piece).action_derivative(j) for s, piece in expanded_part.own_pieces.items()}
             closed = {s: OrbitPiece(ring, piece.action_derivative(j).groups) for s, piece in explicit.items()}
             rates[name] = self._cut(mean) + KeplerSeries.of(self._orbit_chart, closed, self.order)
         return rates
@@ -271,11 +289,11 @@ class KeplerNormalForm(Conversions, NormalForm):
 
     def extra_data(self) -> dict[str, Json]:
         return {
-            "kepler": self._orbit_chart.mu,
+            "kepler": str(self._orbit_chart.mu),
             "in_space": self._orbit_chart.in_space,
             "eliminate": self.eliminate,
             "eccentricity_order": self.eccentricity_order,
-            "secular_rates": self.frequency_map(),
+            "secular_rates": [str(rate.expr) for rate in self.rates.values()],
         }
 
     def description(self) -> dict[str, Json]:

@@ -44,7 +44,18 @@ def _refused(name: str) -> Callable[..., NoReturn]:
 
 
 class KeplerSeries(Series):
-    """A function on Kepler's orbit, by orders. `elements` writes it in a, e, η, s = sin i and n."""
+    """A function on Kepler's orbit, by orders. It is a `Series` of a problem with `kepler`.
+
+    Attributes:
+        elements: The series as a factored expression in a, e, eta, n, s = sin i and c = cos i.
+        eccentricity_order: The power of e through which it is right, or None in closed form.
+
+    Example:
+        >>> problem = ls.example("j2", steps=1)
+        >>> nf = ls.normalize(problem.hamiltonian, **problem.options)
+        >>> nf.series("1/r^3").average("l").sympy("elements")
+        1/(a**3*eta**3)
+    """
 
     apply, subs, shift, select = map(_refused, ("apply", "subs", "shift", "select"))
     integrate, convert, coefficient = map(_refused, ("integrate", "convert", "coefficient"))

@@ -21,6 +21,7 @@ from lieseries.system.errors import InputError, LimitError
 from lieseries.system.files import Json
 
 Report = Callable[[float], None]  # hears what share of the work is done
+RATE_LOSS = 2  # powers of e that a derivative by L or G costs
 
 
 @dataclass(frozen=True)
@@ -183,8 +184,9 @@ def _average(chart: OrbitChart, pieces: Pieces, report: Report) -> Theory:
 
 
 def _shortfall(theory: Theory, wanted: int) -> int:
-    """Return how many more powers of e must be carried. A generator needs one more than Z, for the change of e."""
-    gaps = [wanted - piece.known for piece in theory.pieces.values()]
+    """Return how many more powers of e must be carried. A generator needs one more, for the change of e."""
+    steps = cast(int, theory.chart.options.steps)
+    gaps = [wanted + RATE_LOSS * (s <= steps) - piece.known for s, piece in theory.pieces.items()]
     return int(max(0, *gaps, *(wanted + 1 - generator.known for _, generator in theory.generators)))
 
 
@@ -193,7 +195,7 @@ def build_theory(chart: OrbitChart, report: Report) -> Theory:
     with refusing_open_forms("the perturbation", chart):
         if wanted is None:
             return _average(chart, chart.choose_closed_ring(), report)
-        cap = max(wanted, 2) + max(order // min(chart.weights.values()), 1)  # Each bracket costs a power of e.
+        cap = wanted + RATE_LOSS + max(order // min(chart.weights.values()) - 1, 0)  # Each bracket costs a power of e.
         explicit = chart.explicit_terms()
         for _ in range(4):
             chart.use_ring("l", cap)

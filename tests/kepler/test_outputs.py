@@ -43,7 +43,9 @@ def test_every_way_of_writing_a_series_has_its_value(nf):
         text = "".join(line[12:] for line in series.lines(None))
         typed = ls.Hamiltonian(text, actions="I", angles="t", symbols=list(at)).expr
         for expr in series.expr, series.elements, typed:
-            assert float(expr.xreplace({se.Symbol(name): x for name, x in at.items()})) == pytest.approx(value, rel=1e-11)
+            assert float(expr.xreplace({se.Symbol(name): x for name, x in at.items()})) == pytest.approx(
+                value, rel=1e-11
+            )
 
 
 def test_saving_and_pickling_keep_the_whole_theory(nf, tmp_path):
@@ -104,7 +106,8 @@ def test_json_holds_only_the_declared_names(run, problem_file):
     terms = {tuple(x["harmonic"]): sympy.sympify(x["cos"], names) for x in data["normal_form"]}
     assert status == 0 and set(terms) == {(0, 0), (0, 2)}
     assert sympy.expand(terms[0, 2] - sympy.sympify("-15*nu**2*L**2*(L**2 - G**2)/8", names)) == 0
-    assert sympy.expand(sympy.sympify(data["secular_rates"][1], names) - terms[0, 0].diff(names["G"])) == 0
+    rate = sympy.sympify(data["secular_rates"][1], names).subs({names["L"]: 1, names["G"]: 0.9999, names["nu"]: 0.1})
+    assert float(rate) == pytest.approx(-0.1 + 0.75 * 0.01 * 0.9999, abs=1e-13)  # −ν + 3ν²η/4n, but for e⁶
     assert (data["kepler"], data["eliminate"], data["eccentricity_order"], data["in_space"]) == ("1", ["l"], 4, False)
 
 

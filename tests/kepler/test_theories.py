@@ -143,6 +143,11 @@ def test_an_expansion_is_the_series_of_the_closed_form():
     assert float(miss(se.Rational(2, 10**5)) / miss(se.Rational(1, 10**5))) == pytest.approx(2**6)
 
 
+def test_rates_are_right_through_the_same_power_of_e():
+    rate = example("j2", steps=1, eccentricity_order=0).rates["g"]
+    assert rate.elements == se.sympify("-3*n*J2*R**2*(5*s**2 - 4)/(4*a**2)")
+
+
 def test_roots_and_waves_of_constants_cancel():
     text = "eps*K + eps^2*(r^2 - 3*(x*{} + y*{})^2)/2"
     phases = [("cos(k)", "sin(k)"), ("cos(k + w)", "sin(k + w)"), ("cos(k + pi/6)", "sin(k + pi/6)")]
