@@ -19,15 +19,12 @@ from lieseries.symbolic.trees import Expr
 from lieseries.system.files import Json
 
 if TYPE_CHECKING:
-    from lieseries.bounds.verification import Verification
     from lieseries.dynamics.diffusion import Diffusion
     from lieseries.dynamics.fli import FLIMap
     from lieseries.dynamics.resonances import Resonances
     from lieseries.dynamics.sections import Section
     from lieseries.normalization.result import NormalForm
     from lieseries.studies.sweep import Sweep
-
-_BOUND_DIGITS = 10
 
 
 def exact_text(expr: Expr) -> str:
@@ -56,6 +53,8 @@ def number(value: Shown, digits: int = 17) -> float | str:
 
 
 def _finite(value: Json) -> Json:
+    if isinstance(value, se.Basic):
+        return exact_text(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
@@ -126,28 +125,6 @@ def normal_form_data(nf: NormalForm) -> dict[str, Json]:
         "remarks": list(nf.remarks),
         "warnings": nf.warnings,
         "seconds": nf.seconds,
-    }
-
-
-def verification_data(result: Verification) -> dict[str, Json]:
-    from lieseries.bounds.wording import domain_text, shares
-
-    given, stable = result.normal_form.hamiltonian, result.stability
-    return {
-        "hamiltonian": exact_text(given.expr),
-        "parameters": {name: str(value) for name, value in given.parameters.items()},
-        "domain": domain_text(result),
-        **{key: getattr(result, key) for key in ("steps", "radius", "order", "proof_order", "remainder_norm")},
-        "remainder_bound": result.remainder_bound.rounded(_BOUND_DIGITS),
-        **{
-            key: {name: bound.rounded(_BOUND_DIGITS) for name, bound in getattr(result, key).items()}
-            for key in ("parts", "displacement", "drift_rates")
-        },
-        "shares": shares(result),
-        "integrals": result.integrals,
-        "stability": stable and asdict(stable) | {"time": stable.time.rounded(_BOUND_DIGITS)},
-        "notes": result.notes,
-        "seconds": result.seconds,
     }
 
 

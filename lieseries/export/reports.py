@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
+import symengine as se
 
 from lieseries.export.data import number
 from lieseries.scalars.digits import float_text, with_error
@@ -155,6 +156,14 @@ def normal_form_report(nf: NormalForm, variables: str = "actions", digits: int =
     return "\n".join([*lines, *_remainder_lines(nf), "", f"Took {nf.seconds:.2f} s."])
 
 
+def _known(expr: Expr, series: Series) -> Expr:
+    """Return an expression for the series, with its floats rounded to the digits that all its terms have."""
+    errors = [term.error / math.hypot(term.cos, term.sin) for term in series.terms() if term.error]
+    digits = min(max(-math.ceil(math.log10(max(errors, default=1e-20))) - 1, 1), 10)
+    floats = [x for x in expr.atoms(se.Number) if not isinstance(x, se.Rational)]
+    return expr.xreplace({x: se.RealDouble(float(f"{float(x):.{digits}g}")) for x in floats})
+
+
 def resonances_report(geometry: Resonances) -> str:
     nf = geometry.frame.nf
     vectors = geometry.resonances + geometry.integrals
@@ -174,7 +183,12 @@ def resonances_report(geometry: Resonances) -> str:
     lines += [
         "",
         "Z in them, through order 2 (--json has all of it)",
-        textwrap.fill(shorten(geometry.expression(2), 1500), 110, initial_indent="  ", subsequent_indent="  "),
+        textwrap.fill(
+            shorten(_known(geometry.expression(2), nf.normal_form[:3]), 1500),
+            110,
+            initial_indent="  ",
+            subsequent_indent="  ",
+        ),
     ]
     if geometry.quadratic_form is not None and geometry.center is not None and geometry.center_slope is not None:
         form, center, slope = (

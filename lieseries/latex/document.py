@@ -42,7 +42,7 @@ def _mode_rows(chart: Chart, digits: int) -> list[tuple[Boxes, str, Boxes]]:
         for scalar, variable in zip(
             (chart.field.number(center), *entries), (None, *names.coordinates, *names.momenta), strict=True
         ):
-            if not chart.field.may_vanish(scalar):
+            if not (chart.field.is_zero if given.intervals else chart.field.may_vanish)(scalar):
                 negative, size = tex.coefficient(chart.ring.printable(scalar), digits)
                 terms.append(
                     (negative, tex.juxtaposed([size, tex.symbol(variable) if variable else []]) or tex.digits_of(1))

@@ -19,10 +19,9 @@ def grows(sizes: list[float], may_have_two: bool) -> bool:
         return may_have_two and len(sizes) == 2 and sizes[1] > sizes[0]
     if sizes[-1] > max(sizes[:-1]):
         return True
-    # Terms that swing about their trend are compared in twos.
-    last, before = max(sizes[-2:]), max(sizes[-4:-2])
-    is_steady = sizes[-1] > sizes[-2] > sizes[-3] and last > before
-    return len(sizes) > 3 and last > before and (is_steady or last > _MATTERS * max(sizes))
+    # Terms that swing about their trend are compared with two earlier ones.
+    is_steady = sizes[-1] > sizes[-2] > sizes[-3]
+    return sizes[-1] > max(sizes[-4:-2]) and (is_steady or sizes[-1] > _MATTERS * max(sizes))
 
 
 def _series_of_coefficients(run: Run, values: Values | None) -> dict[Exponents, dict[int, float]]:

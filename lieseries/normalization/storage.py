@@ -5,6 +5,7 @@ from __future__ import annotations
 from lieseries.expansion.storage import decode_chart, decode_pieces, encode_chart, encode_pieces, saved_expression
 from lieseries.normalization.run import Run
 from lieseries.problem.options import whole_number
+from lieseries.scalars.exact import ExactField
 from lieseries.series.plain import PlainRing
 from lieseries.series.ranked.choice import has_many_modes
 from lieseries.symbolic.trees import to_text
@@ -35,6 +36,8 @@ def decode(data: dict[str, Json]) -> Run:
     chart.ring.knows_errors = data.get("norm_errors") is not None
     solver = chart.new_solver()
     solver.divisors.symbolic = {saved_expression(text, chart.hamiltonian) for text in data["divisors"]}
+    if isinstance(chart.field, ExactField):  # A divisor may have cancelled from Z, and must still be checked.
+        chart.field.divisors |= solver.divisors.symbolic
     solver.divisors.small = {tuple(map(int, harmonic)): float(value) for harmonic, value in data["small_divisors"]}
     return Run(
         chart,
