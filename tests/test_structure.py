@@ -72,6 +72,7 @@ def test_no_module_uses_another_s_private_names():
         "_replace",
         "_asdict",
         "_fields",
+        *("_codegen", "_data_layout", "_ensure_finalized", "_final_module", "_tm"),  # numba
     }
     for module, tree in TREES.items():
         nodes = list(ast.walk(tree))

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lieseries import __version__
+from lieseries.system import startup
 from lieseries.system.errors import LieSeriesError, LieSeriesWarning, ProofError
 
 _FLAGS: dict[str, dict[str, Any]] = {
@@ -217,6 +218,7 @@ def program() -> int:
     """Run `main` in a process of its own, where the interpreter's settings are ours to choose."""
     sys.setswitchinterval(2e-4)  # A thread that leaves a kernel needs the GIL only to enter the next one.
     gc.set_threshold(20_000)  # numba's many lasting objects make each sweep slow, and the last one most of all.
+    startup.is_command = True
     status = main()
     gc.freeze()
     return status

@@ -15,7 +15,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from lieseries.scalars.balls import precision
 from lieseries.symbolic.trees import Evaluator, Expr, subexpressions
-from lieseries.system.compiled import broadcast, call_intrinsic
+from lieseries.system.vectors import broadcast, call_intrinsic
 
 _DOUBLE, _INTEGER = ir.DoubleType(), ir.IntType(64)
 _TWO_PI_LOW = 2.4492935982947064e-16  # 2π − float(2π)

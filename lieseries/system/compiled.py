@@ -1,212 +1,150 @@
-"""Compilation with numba, and explicit SIMD vectors for the hot loops.
+"""Kernels: functions that numba compiles on first use, and what they may call.
 
-A vector is an LLVM vector of doubles, which LLVM splits into whatever registers the processor has. Nothing here uses
-fastmath: each operation is one correctly rounded IEEE operation, and `fma` is one or two. The proved rounding bounds
-rest on that.
+Nothing here imports numba, which takes longer to load than a small problem takes to solve. Only a kernel that is not in
+the cache brings it in.
 """
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable, Sequence
+import functools
+import sys
+import threading
+from collections.abc import Callable, Hashable, Iterable
+from types import ModuleType
 from typing import Any
 
-import numba
-from llvmlite import binding, ir
-from numba.core import cgutils, types
-from numba.core.base import BaseContext
-from numba.core.datamodel.manager import DataModelManager
-from numba.core.dispatcher import Dispatcher
-from numba.core.typing import Context as TypingContext
-from numba.core.typing.templates import Signature
-from numba.extending import intrinsic, models, overload, register_model
+import numpy as np
 
-from lieseries.system.kernel_cache import KernelCache
+from lieseries.system import kernel_cache, machine_code, startup
 
-Simd = Any  # a vector inside a kernel: it exists only for numba, as `Vector`
-Values = Sequence[ir.Value]
-Lowering = tuple[Signature, Callable[..., ir.Value]]  # an intrinsic's signature, and what emits it
+Simd = Any  # a vector inside a kernel: it exists only for numba, as `vectors.Vector`
+_LOCK = threading.RLock()
 
 
-def kernel(function: Callable[..., object]) -> Dispatcher:
-    """Compile `function` on first use, without the GIL, and cache it on disk if any folder is writable."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    dispatcher._cache = KernelCache(function.__module__, function.__name__)
-    return dispatcher
+class Deferred:
+    """Stands in a kernel's globals for the numba function that `make` returns."""
+
+    def __init__(self, make: Callable[[], object]) -> None:
+        self._make = make
+
+    @functools.cached_property
+    def function(self) -> object:
+        return self._make()
+
+    @property
+    def _numba_type_(self) -> object:
+        return _compiler().type_of(self.function)
+
+    def __call__(self, *arguments: object) -> Any:
+        raise TypeError("only a kernel can call this function")
 
 
-def inlined(function: Callable[..., object]) -> Dispatcher:
+class Kernel(Deferred):
+    """A function that Python calls, without the GIL, and that other kernels may call too."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(lambda: _compiler().dispatcher(function, inline=False))
+        self._module, self._name = function.__module__, function.__name__
+        self._digest = kernel_cache.source_digest(self._module)  # Read now: an upgrade may replace the files.
+        self._by_kinds: dict[Hashable, Callable[..., object]] = {}
+        self._by_signature: dict[str, Callable[..., object]] = {}
+        self.compilations = 0
+
+    def __call__(self, *arguments: object) -> Any:
+        # Machine code checks nothing, so each kind of argument has code of its own.
+        kinds = _kinds(arguments)
+        return (self._by_kinds.get(kinds) or self._find(kinds, arguments))(*arguments)
+
+    def _find(self, kinds: Hashable, arguments: tuple[object, ...]) -> Callable[..., object]:
+        signature = _signature(arguments)
+        with _LOCK:
+            if signature not in self._by_signature:
+                entry = kernel_cache.Entry(f"{self._module}.{self._name}", self._digest, signature)
+                if (code := entry.read()) is None:
+                    announce()
+                    code = _compiler().machine_code_of(self.function, arguments)
+                    self.compilations += 1
+                    entry.write(code)
+                if not machine_code.can_link(code):
+                    _compiler().start_runtime()
+                self._by_signature[signature] = machine_code.link(code, sys.modules[__name__], self._name)
+            return self._by_kinds.setdefault(kinds, self._by_signature[signature])
+
+
+def _kinds(values: Iterable[object]) -> tuple[Hashable, ...]:
+    """Return a key that is quick to make, and differs wherever `_signature` does."""
+    return tuple(
+        [
+            (x.dtype, x.ndim, x.flags.num)
+            if isinstance(x, np.ndarray)
+            else (type(x), _kinds(x))
+            if isinstance(x, tuple)
+            else type(x)
+            for x in values
+        ]
+    )
+
+
+def _signature(value: object) -> str:
+    """Return a name for the type that numba gives to a value."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "A"
+        return f"{value.dtype.str}[{value.ndim}{layout}{'' if flags.writeable else ' read-only'}]"
+    if isinstance(value, tuple):
+        return f"{type(value).__module__}.{type(value).__name__}({', '.join(map(_signature, value))})"
+    if isinstance(value, bool | int | float | complex | np.generic):
+        return np.dtype(type(value)).str
+    raise TypeError(f"a kernel takes numbers, arrays and tuples of them, not {type(value).__name__}")
+
+
+def _compiler() -> ModuleType:
+    from lieseries.system import compiler
+
+    return compiler
+
+
+def _vectors() -> ModuleType:
+    from lieseries.system import vectors
+
+    return vectors
+
+
+@functools.cache
+def announce() -> None:
+    """Say once why there is a wait, if somebody is watching."""
+    if sys.stderr and (startup.is_command or sys.stderr.isatty()):
+        print("lieseries: compiling kernels for this processor. Later runs load them from the cache.", file=sys.stderr)
+
+
+def kernel(function: Callable[..., object]) -> Kernel:
+    """Compile `function` on first use, and cache it on disk if any folder is writable."""
+    return Kernel(function)
+
+
+def inlined(function: Callable[..., object]) -> Deferred:
     """Compile a helper that only kernels call."""
-    return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return Deferred(lambda: _compiler().dispatcher(function, inline=True))
 
 
 def has_wide_registers() -> bool:
     """Return whether a register holds eight doubles. The cache is keyed on the kind of processor."""
-    try:
-        return bool(binding.get_host_cpu_features().get("avx512f"))
-    except RuntimeError:
-        return False
+    return "+avx512f" in kernel_cache.host_features().split(",")
 
 
-class Vector(types.Type):
-    def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
-        super().__init__(name=f"Vector({lanes})")
-
-
-def _llvm_vector(lanes: int) -> ir.VectorType:
-    return ir.VectorType(ir.DoubleType(), lanes)
-
-
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: DataModelManager, vector: Vector) -> None:
-        super().__init__(manager, vector, _llvm_vector(vector.lanes))
-
-
-def _address(
-    context: BaseContext, builder: ir.IRBuilder, array_type: types.Type, array: ir.Value, index: ir.Value, lanes: int
-) -> ir.Value:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), _llvm_vector(lanes).as_pointer())
-
-
-def _shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, order: list[int]) -> ir.Value:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order))
-
-
-def broadcast(builder: ir.IRBuilder, scalar: ir.Value, lanes: int) -> ir.Value:
-    """Emit the vector with `scalar` in every lane."""
-    empty = ir.Constant(_llvm_vector(lanes), None)
-    return _shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), empty, [0] * lanes)
-
-
-def call_intrinsic(builder: ir.IRBuilder, name: str, *arguments: ir.Value) -> ir.Value:
-    """Emit the LLVM intrinsic `name` on vectors of one type."""
-    vector = arguments[0].type
-    signature = ir.FunctionType(vector, [vector] * len(arguments))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{vector.count}f64")
-    return builder.call(function, arguments)
-
-
-def vectors_of(lanes: int) -> tuple[Dispatcher, Dispatcher]:
+def vectors_of(lanes: int) -> tuple[Deferred, Deferred]:
     """Return (load, splat): load(array, i) reads `lanes` doubles from flat index i, and splat(x) repeats x."""
-
-    @intrinsic
-    def load(typing_context: TypingContext, array: types.Type, index: types.Type) -> Lowering:
-        def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
-            return builder.load(_address(context, builder, array, arguments[0], arguments[1], lanes), align=8)
-
-        return Vector(lanes)(array, types.intp), emit
-
-    @intrinsic
-    def splat(typing_context: TypingContext, scalar: types.Type) -> Lowering:
-        return Vector(lanes)(types.float64), lambda _, builder, __, values: broadcast(builder, values[0], lanes)
-
-    return load, splat
+    return Deferred(lambda: _vectors().load(lanes)), Deferred(lambda: _vectors().splat(lanes))
 
 
-def shuffled(order: list[int]) -> Dispatcher:
+def shuffled(order: list[int]) -> Deferred:
     """Return the function whose result has these lanes of a vector."""
-
-    @intrinsic
-    def shuffle(typing_context: TypingContext, vector: types.Type) -> Lowering:
-        return Vector(len(order))(vector), lambda _, builder, __, values: _shuffle(builder, values[0], values[0], order)
-
-    return shuffle
+    return Deferred(lambda: _vectors().shuffled(order))
 
 
-def _store(typing_context: TypingContext, array: types.Type, index: types.Type, vector: types.Type) -> Lowering:
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
-        address = _address(context, builder, array, arguments[0], arguments[1], vector.lanes)
-        builder.store(arguments[2], address, align=8)
-        return context.get_dummy_value()
-
-    return types.void(array, types.intp, vector), emit
-
-
-def _fma(typing_context: TypingContext, factor: types.Type, other: types.Type, addend: types.Type) -> Lowering:
-    return factor(factor, other, addend), lambda _, builder, __, values: call_intrinsic(builder, "fmuladd", *values)
-
-
-def _reverse(typing_context: TypingContext, vector: types.Type) -> Lowering:
-    order = list(reversed(range(vector.lanes)))
-    return vector(vector), lambda _, builder, __, values: _shuffle(builder, values[0], values[0], order)
-
-
-def _pack4(
-    typing_context: TypingContext, first: types.Type, second: types.Type, third: types.Type, fourth: types.Type
-) -> Lowering:
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
-        vector = ir.Constant(_llvm_vector(4), None)
-        for lane, value in enumerate(arguments):
-            vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
-        return vector
-
-    return Vector(4)(*[types.float64] * 4), emit
-
-
-def _transpose8(typing_context: TypingContext, array: types.Type, index: types.Type) -> Lowering:
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
-        starts = [builder.add(arguments[1], arguments[1].type(16 * row)) for row in range(8)]
-        addresses = [_address(context, builder, array, arguments[0], start, 8) for start in starts]
-        rows = [builder.load(address, align=8) for address in addresses]
-        for bit in (1, 2, 4):
-            for low in (row for row in range(8) if not row & bit):
-                pair = rows[low], rows[low + bit]
-                rows[low] = _shuffle(builder, *pair, [lane - bit + 8 if lane & bit else lane for lane in range(8)])
-                rows[low + bit] = _shuffle(
-                    builder, *pair, [lane + 8 if lane & bit else lane + bit for lane in range(8)]
-                )
-        for row, address in zip(rows, addresses, strict=True):
-            builder.store(row, address, align=8)
-        return context.get_dummy_value()
-
-    return types.void(array, types.intp), emit
-
-
-def _call_address(
-    typing_context: TypingContext,
-    address: types.Type,
-    source: types.Type,
-    target: types.Type,
-    first: types.Type,
-    second: types.Type,
-) -> Lowering:
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
-        pointers = [context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (1, 2)]
-        values = [*pointers, *arguments[3:]]
-        function_type = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        builder.call(builder.inttoptr(arguments[0], function_type.as_pointer()), values)
-        return context.get_dummy_value()
-
-    return types.void(types.intp, source, target, types.intp, types.intp), emit
-
-
-store = intrinsic(_store)  # store(array, i, vector) writes from flat index i
-fma = intrinsic(_fma)  # fma(a, b, c) = a b + c
-reverse = intrinsic(_reverse)
-pack4 = intrinsic(_pack4)
-transpose8 = intrinsic(_transpose8)  # in place, on eight rows of eight doubles that start 16 apart
-call_address = intrinsic(_call_address)  # calls void f(double*, double*, long, long)
-
-
-def _define_operator(python_operator: Callable[..., object], instruction: str) -> None:
-    @intrinsic
-    def apply(typing_context: TypingContext, left: types.Type, right: types.Type) -> Lowering:
-        return left(left, right), lambda _, builder, __, values: getattr(builder, instruction)(*values)
-
-    def operate(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures
-        return apply(left, right)
-
-    # Kernels from different processes are linked by name, and numba's counter alone would not tell the operators apart.
-    operate.__qualname__ = f"vector_{instruction}"
-
-    @overload(python_operator, jit_options={"forceinline": True})
-    def _(left, right):  # type: ignore[no-untyped-def]
-        return operate if isinstance(left, Vector) and left == right else None
-
-
-_define_operator(operator.add, "fadd")
-_define_operator(operator.sub, "fsub")
-_define_operator(operator.mul, "fmul")
+store = Deferred(lambda: _vectors().store)  # store(array, i, vector) writes from flat index i
+fma = Deferred(lambda: _vectors().fma)  # fma(a, b, c) = a b + c
+reverse = Deferred(lambda: _vectors().reverse)
+pack4 = Deferred(lambda: _vectors().pack4)
+transpose8 = Deferred(lambda: _vectors().transpose8)  # in place, on eight rows of eight doubles that start 16 apart
+call_address = Deferred(lambda: _vectors().call_address)  # calls void f(double*, double*, long, long)

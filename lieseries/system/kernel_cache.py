@@ -13,28 +13,20 @@ import hashlib
 import os
 import pickle
 import re
-import secrets
 import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import llvmlite
-import numba
 import numpy as np
 from llvmlite import binding
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
 
+from lieseries.system.machine_code import MachineCode, numba_folder
 from lieseries.system.startup import IMPORTED_AT
-
-if TYPE_CHECKING:
-    from numba.core.base import BaseContext
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^ *(?:from|import) lieseries\.([\w.]+)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+_SETTING = re.compile("NUMBA_(CPU_|OPT|BOUNDSCHECK|ENABLE_AVX)")
 _DIGEST_BYTES = 32
 _STALE_SECONDS = 30 * 86400
 
@@ -77,7 +69,7 @@ def source_digest(module: str) -> str | None:
 
 
 @functools.cache
-def _host_features() -> str:
+def host_features() -> str:
     """Modules choose their vectors by the real processor, even where numba is told to compile for another."""
     try:
         return str(binding.get_host_cpu_features().flatten())
@@ -96,40 +88,39 @@ def cache_folders() -> list[Path]:
     return folders
 
 
-class KernelCache(NullCache):
-    """Stands in for the cache of one numba dispatcher."""
+@functools.cache
+def _tools() -> str:
+    """Return the versions and the settings of all that makes machine code."""
+    settings = sorted((name, value) for name, value in os.environ.items() if _SETTING.match(name))
+    numba_version = (numba_folder() / "_version.py").read_bytes()
+    machine = binding.get_process_triple(), binding.get_host_cpu_name()
+    return repr((sys.version, numba_version, llvmlite.__version__, np.__version__, machine, settings))
 
-    def __init__(self, module: str, name: str) -> None:
-        self._stem = f"{module}.{name}"
-        self._digest = source_digest(module)  # Read now: an upgrade may replace the files under a running process.
 
-    def _file_name(self, signature: object, context: BaseContext) -> str:
-        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-        settings = numba.config.OPT, numba.config.BOUNDSCHECK, _host_features()
-        key = repr((self._digest, str(signature), context.codegen().magic_tuple(), versions, settings))
-        return f"{self._stem}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.kernel"
+class Entry:
+    """The file of one kernel for one signature. Without a digest of its source there is none."""
 
-    def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
-        name = self._file_name(signature, context)
-        for folder in cache_folders() if self._digest else ():
+    def __init__(self, stem: str, digest: str | None, signature: str) -> None:
+        key = repr((digest, signature, _tools(), host_features()))
+        self._stem, self._name = stem, f"{stem}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.kernel"
+        self._folders = cache_folders() if digest else []
+
+    def read(self) -> MachineCode | None:
+        for folder in self._folders:
             try:
-                content = (folder / name).read_bytes()
+                content = (folder / self._name).read_bytes()
             except OSError:
                 continue
             checksum, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-            if checksum == _checksum(name, payload):
-                rtsys.initialize(context)  # Machine code needs the runtime alone, and none of the compiler's tables.
-                with contextlib.suppress(Exception):  # Whatever stops the loading, compiling is the cure.
-                    return CompileResult._rebuild(context, *pickle.loads(payload))
+            if checksum == _checksum(self._name, payload):
+                return MachineCode(*pickle.loads(payload))
         return None
 
-    def save_overload(self, signature: object, result: CompileResult) -> None:
-        if not self._digest or result.library.has_dynamic_globals:
-            return
-        name, payload = self._file_name(signature, result.target_context), serialize.dumps(result._reduce())
-        for folder in cache_folders():
+    def write(self, code: MachineCode) -> None:
+        payload = pickle.dumps(tuple(code))
+        for folder in self._folders:
             with contextlib.suppress(OSError):
-                _write(folder / name, _checksum(name, payload) + payload)
+                _write(folder / self._name, _checksum(self._name, payload) + payload)
                 for other in folder.glob(f"{self._stem}-*"):
                     if other.stat().st_mtime < time.time() - _STALE_SECONDS:
                         other.unlink()
@@ -142,7 +133,7 @@ def _checksum(name: str, payload: bytes) -> bytes:
 
 def _write(path: Path, content: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(f".{secrets.token_hex(8)}")
+    partial = path.with_suffix(f".{os.urandom(8).hex()}")
     try:
         partial.write_bytes(content)
         os.replace(partial, path)

@@ -7,10 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import lieseries as ls
-from lieseries.system import compiled, kernel_cache
+from lieseries.system import compiled, kernel_cache, machine_code
 
 MODULES = {
     "__init__.py": "OFFSET = 1000\n",
@@ -42,7 +43,7 @@ def value(x):
     return scaled(x) + ADDED
 """,
 }
-CALL = "from lieseries.probe.kernels import value; print([value(3), len(value.stats.cache_hits)])"
+CALL = "from lieseries.probe.kernels import value; print([value(3), 1 - value.compilations])"
 COMPILED, LOADED = 0, 1
 
 
@@ -129,7 +130,7 @@ def call(tmp_path, monkeypatch):
 
     def fresh(function, argument=7):
         dispatcher = compiled.kernel(function)
-        return dispatcher(argument), len(dispatcher.stats.cache_hits)
+        return dispatcher(argument), 1 - dispatcher.compilations
 
     return fresh
 
@@ -164,5 +165,34 @@ def test_a_full_disk_leaves_nothing_behind(call, tmp_path, monkeypatch):
 
 def test_each_signature_and_each_processor_has_its_own_file(call, monkeypatch):
     assert [call(double), call(double, 0.25), call(double, 0.25)] == [(14, COMPILED), (0.5, COMPILED), (0.5, LOADED)]
-    monkeypatch.setattr(kernel_cache, "_host_features", lambda: "+another")
+    monkeypatch.setattr(kernel_cache, "host_features", lambda: "+another")
     assert call(double) == (14, COMPILED)
+
+
+def test_each_layout_of_an_array_has_its_own_code(call):
+    matrix = np.arange(6.0).reshape(2, 3)
+    total = compiled.kernel(corner)
+    arguments = [matrix, matrix.T, matrix[:, ::2], matrix.astype(np.int16), matrix[:1], np.broadcast_to(7.0, (2, 2))]
+    assert [total(argument) for argument in arguments] == [1, 3, 2, 1, 1, 7]
+    assert total.compilations == 5
+    with pytest.raises(TypeError, match="not list"):
+        total([[1.0, 2.0]])
+
+
+def corner(matrix):
+    return matrix[0, 1]
+
+
+def test_code_that_needs_a_missing_symbol_is_not_linked():
+    code = machine_code.MachineCode(b"", "", "", [], ["NRT_MemInfo_alloc_aligned", "PyExc_OverflowError"])
+    assert machine_code.can_link(code)
+    assert not machine_code.can_link(code._replace(needs=["no_such_symbol"]))
+
+
+def test_the_command_says_that_it_compiles_and_then_does_without_numba(home):
+    code = "import sys, lieseries.system.startup as s; s.is_command = True; "
+    code += "from lieseries.probe.kernels import value; value(3); print('numba' in sys.modules, end=' '); "
+    code += "import numba, numpy; print(numba.njit(lambda x: numpy.ones(x))(2), value(4), value(0.5))"
+    (first, notice), (second, silence) = (start(home, code).communicate(timeout=120) for _ in range(2))
+    assert (first, second) == ("True [1. 1.] 1108 1101.0\n", "False [1. 1.] 1108 1101.0\n")
+    assert (notice.count("compiling kernels"), silence) == (1, "")

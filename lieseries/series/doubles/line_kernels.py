@@ -257,7 +257,9 @@ def multiply(
     keys, sums, found = np.empty(room, np.int64), np.empty((room, 4)), np.empty((capacity, width), np.int16)
     for term in range(filled):
         store(sums, 4 * term, splat4(0.0))
-    tile, products, scales = np.empty((longest, 64)), np.empty((longest, 32)), np.empty((4, 4))
+    scratch = np.empty(96 * longest + 24)
+    aligned = -np.int64(scratch.ctypes.data) % 64 // 8
+    scales, tile, products = scratch[aligned:], scratch[aligned + 16 :], scratch[aligned + 16 + 64 * longest :]
     slots, tile_heads = np.empty(4, np.int64), np.empty((width, 4))
     for block in range(0, len(g_plan), _BLOCK):
         for a in range(0, len(f_plan), 4):

@@ -98,7 +98,7 @@ class DoubleRing(RowRing):
         if isinstance(piece, DensePiece):
             radii = half_ball(len(self.angles), 0).radii(piece.lengths)
             rows = {"keys": piece.keys, "radii": radii, "values": piece.values, "errors": piece.errors}
-            return rows if self.encloses else rows | {"estimates": piece.peak * piece.estimates}
+            return rows if self.encloses else rows | {"estimates": piece.estimates, "peak": float(piece.peak)}
         # A run that goes on from a checkpoint then rounds as one that never stopped.
         return super().encode(piece) | ({"lines": True} if isinstance(piece, LinePiece) else {})
 
@@ -116,4 +116,6 @@ class DoubleRing(RowRing):
         errors = checked_array(data["errors"], (starts[-1] if self.encloses else len(keys),))
         estimates = checked_array(data.get("estimates", np.zeros(len(keys)) if self.encloses else errors), keys.shape)
         half_ball(len(self.angles), int(radii.max(initial=0)))
-        return DensePiece(self, keys, starts, values, errors, estimates)
+        piece = DensePiece(self, keys, starts, values, errors, estimates)
+        piece.peak = max(1.0, float(data.get("peak", 1.0)))
+        return piece

@@ -10,6 +10,7 @@ A factor is spread to a vector for each word and two more: those of its sizes an
 from __future__ import annotations
 
 import math
+from types import ModuleType
 
 import numpy as np
 
@@ -31,14 +32,22 @@ from lieseries.series.doubles.slots import (
     strides_of,
     variance_scale,
 )
-from lieseries.series.words.lanes import add, add_product
-from lieseries.system.compiled import fma, inlined, kernel, pack4, store
+from lieseries.system.compiled import Deferred, fma, inlined, kernel, pack4, store
 
 Array = np.ndarray
 Words = tuple[int, ...]
 _SAFETY = 8.0  # of the estimated rounding; tests/normalization/test_digits.py checks it
 _UNDERFLOW = 1e-300  # the least error of a product of floats, so that none vanishes without a trace
 _WEIGHTS = 256  # multiples of an outer term that are kept; a power of two
+
+
+def _lanes() -> ModuleType:
+    from lieseries.series.words import lanes  # It brings in the compiler.
+
+    return lanes
+
+
+add, add_product = Deferred(lambda: _lanes().add), Deferred(lambda: _lanes().add_product)
 
 
 @inlined

@@ -16,7 +16,7 @@ from numba.core.typing.templates import Signature
 from numba.extending import intrinsic
 
 from lieseries.series.words import arithmetic
-from lieseries.system.compiled import Lowering, Values, Vector, call_intrinsic
+from lieseries.system.vectors import Lowering, Values, Vector, call_intrinsic
 
 
 class _Lanes:
