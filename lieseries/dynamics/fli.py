@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import time as clock
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from lieseries.dynamics.flows import describe, flow_from_text
+from lieseries.dynamics.flows import Flow, describe, flow_from_text
 from lieseries.dynamics.frame import ResonantFrame, require_numerical
 from lieseries.dynamics.orbits import ENERGY_TOLERANCE, energy_scale, real_number, steps_between
 from lieseries.dynamics.resonances import Resonances
@@ -31,38 +32,80 @@ _COARSE = 48  # The transformation is smooth, so it is computed on this grid and
 
 @dataclass(frozen=True, eq=False)
 class FLIMap(Record):
+    """What `fli_map` computed.
+
+    Attributes:
+        axes: The names of the two variables.
+        x, y: Their values on the grid.
+        fli: The array [row of y, column of x]; nan where the orbit escaped.
+        variables: "original" or "resonant".
+        time, step: The length of each orbit, and the integrator's step.
+        energy_error: The largest change of H on the orbits that did not escape.
+        seconds: How long it took.
+        energy: Where the axes are actions, E_Z on a coarser grid over the same square.
+        harmonics, detunings: There too, the strongest resonant harmonics k, and k·ω for each.
+
+    Example:
+        >>> problem = ls.example("arnold_double", steps=2, order=3)
+        >>> ls.fli_map(ls.normalize(problem.hamiltonian, **problem.options), grid=8, time=100).axes
+        ['I1', 'I2']
+    """
+
     kind = "FLI map"
 
     axes: list[str]
     x: Array
     y: Array
-    fli: Array  # [row of y, column of x]; nan where the orbit escaped
+    fli: Array
     variables: str
     time: float
     step: float
-    energy_error: float  # the largest |H(t) − H(0)| of the orbits that did not escape
+    energy_error: float
     seconds: float
-    # On a coarser grid over the same square, where the axes are actions: E_Z, and k·ω for the strongest harmonics.
     energy: Array | None
     harmonics: list[list[int]]
     detunings: Array | None
 
 
+def _with_tangents(points: Array) -> Array:
+    tangent = np.sqrt(np.arange(2.0, points.shape[1] + 2))  # along no symmetry of any problem
+    return np.hstack([points, np.tile(tangent / np.linalg.norm(tangent), (len(points), 1))])
+
+
+def _stretch(flow: Flow, states: Array, step: float, steps: int) -> tuple[Array, Array]:
+    """Return the advanced states with unit tangents, and log₁₀ of the tangents' growth."""
+    states = flow.advance(states, step, steps)
+    lengths = np.linalg.norm(states[:, flow.width :], axis=1)
+    states[:, flow.width :] /= lengths[:, None]
+    return states, np.log10(lengths)
+
+
+def is_chaotic(description: str, points: Array, step: float, steps: int) -> Array:
+    """Return whether each orbit's FLI rises, after the first tenth of the time, by 2 more than it would on a torus.
+
+    A rise does not depend on the problem's units or shear, as a threshold on the FLI itself would. The FLI is the
+    largest so far, since the tangent's length swings along a torus. An orbit that is lost is not chaotic.
+    """
+    flow, states, history = flow_from_text(description, True), _with_tangents(points), [np.zeros(len(points))]
+    chunk = min(_STEPS_PER_RESCALING, math.ceil(steps / 200))
+    with np.errstate(all="ignore"):
+        for done in range(0, steps, chunk):
+            states, growth = _stretch(flow, states, step, min(chunk, steps - done))
+            history.append(history[-1] + growth)
+        return np.asarray(np.max(history, axis=0) - np.max(history[: len(history) // 10 + 1], axis=0) > 1 + 2)
+
+
 def _indicators(description: str, points: Array, step: float, steps: int, escape: float) -> Array:
     """Return rows (FLI, energy error)."""
-    flow = flow_from_text(description, True)
-    tangent = np.sqrt(np.arange(2.0, flow.width + 2))  # along no symmetry of any problem
-    states = np.hstack([points, np.tile(tangent / np.linalg.norm(tangent), (len(points), 1))])
+    flow, states = flow_from_text(description, True), _with_tangents(points)
     logarithms, errors, initial = np.zeros(len(points)), np.zeros(len(points)), flow.energy(states)
     with np.errstate(all="ignore"):
         for done in range(0, steps, _STEPS_PER_RESCALING):
-            states = flow.advance(states, step, min(_STEPS_PER_RESCALING, steps - done))
-            lengths = np.linalg.norm(states[:, flow.width :], axis=1)
-            states[:, flow.width :] /= lengths[:, None]
+            states, growth = _stretch(flow, states, step, min(_STEPS_PER_RESCALING, steps - done))
             states[
                 np.abs(states[:, : flow.width] - points)[:, 2 * len(flow.angles) :].max(axis=1, initial=0) > escape
             ] = np.nan
-            logarithms += np.log10(lengths)
+            logarithms += growth
             errors = np.maximum(errors, np.abs(flow.energy(states) - initial))
     return np.where(
         np.isfinite(logarithms + errors + states.sum(axis=1))[:, None], np.column_stack([logarithms, errors]), np.nan
@@ -155,8 +198,23 @@ def fli_map(
 ) -> FLIMap:
     """Return the FLI of the true flow at `time`, on a grid × grid square around the centre, with the angles at zero.
 
-    The square lies in two `axes` of the original variables, or with variables="resonant" in the first two resonant
-    actions of the new variables. `extent` is its half width in the units of `radius`; the default is twice the radius.
+    Args:
+        nf: A normal form around a point.
+        grid: The number of points on each side.
+        time: The length of each orbit.
+        variables: "original", or "resonant" for the first two resonant actions of the new variables.
+        axes: Two of the original variables; by default the first actions or coordinates.
+        extent: The half width in the units of `radius`; by default twice the radius.
+        step: The integrator's step; by default from a short trial.
+        progress: Show a bar.
+        checkpoint: Keep the state in this file. The same call goes on from there.
+        cluster: A dask client, or the address of a scheduler.
+
+    Example:
+        >>> problem = ls.example("arnold_double", steps=2, order=3)
+        >>> nf = ls.normalize(problem.hamiltonian, **problem.options)
+        >>> ls.fli_map(nf, grid=10, time=100).fli.shape
+        (10, 10)
     """
     require_numerical(nf, "fli_map")
     started = clock.perf_counter()

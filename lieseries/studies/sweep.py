@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from lieseries.dynamics.statistics import power_law
 from lieseries.normalization.normalizer import normalize
 from lieseries.normalization.result import NormalForm
 from lieseries.problem.hamiltonian import Hamiltonian
+from lieseries.problem.keywords import OptionKeywords, with_option_keywords
 from lieseries.problem.options import OPTION_KEYS, read_options, whole_number
 from lieseries.problem.recast import decode_hamiltonian
 from lieseries.symbolic.names import declared_as
@@ -28,15 +30,33 @@ from lieseries.system.progress import progress_bar
 from lieseries.system.records import Record
 from lieseries.system.tasks import workers_of
 
-_DIFFUSION_KEYS = ("orbits", "time", "step", "samples", "seed")
+_DIFFUSION_KEYS = (
+    "orbits", "time", "step", "samples", "seed", "starts", "fli_time", "boundary", "estimator", "relative_error",
+    "budget",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep(Record):
+    """What `sweep` found.
+
+    Attributes:
+        runs: For each value: `parameters`, `optimal_step`, `optimal_remainder`, `order`, `fourier_step`,
+            `remainder_norms` and `warnings`; with an ensemble also `diffusion`, `growth`, `selection` and `goal`.
+        laws: Power laws through the runs whose minimum is bracketed, each with `y`, `x`, `exponent`, `error` and the
+            `intercept` in log₁₀. Those of D use the points' errors, and have `chi_squared` and its `probability`.
+        seconds: How long it took.
+
+    Example:
+        >>> problem = ls.example("arnold_simple", steps="optimal", order=9)
+        >>> ls.sweep(problem.hamiltonian, {"eps": [0.012, 0.005]}, **problem.options).laws["optimal_step"]["x"]
+        'eps'
+    """
+
     kind = "sweep"
 
     runs: list[dict[str, Json]]
-    laws: dict[str, dict[str, Json]]  # power laws, each with "y" and "x", its exponent and its intercept in log₁₀
+    laws: dict[str, dict[str, Json]]
     seconds: float
 
 
@@ -115,6 +135,9 @@ def _run(
             result = diffusion(nf, **ensemble | task["ensemble"], checkpoint=path("ensemble"))
             run |= {
                 "diffusion": result.diffusion,
+                "growth": result.growth,
+                "selection": result.selection,
+                "goal": result.goal,
                 "energy_error": result.energy_error,
                 "warnings": nf.warnings + notes + result.warnings,
             }
@@ -205,11 +228,13 @@ def fit_laws(runs: list[dict[str, Json]]) -> dict[str, dict[str, Json]]:
         with np.errstate(divide="ignore"):
             fits["optimal_remainder"] = "-ln(optimal_remainder)", name, power_law(x, -np.log(remainders))
     for quantity in ("E_Z", "J_F"):
-        values = np.array([run.get("diffusion", {}).get(quantity, {}).get("value", 0.0) for run in runs])
-        fits[f"D_{quantity}"] = f"D({quantity})", "optimal_remainder", power_law(remainders, values)
+        found = [run.get("diffusion", {}).get(quantity, {}) for run in runs]
+        values, errors = (np.array([one.get(key, 0.0) for one in found]) for key in ("value", "error"))
+        fits[f"D_{quantity}"] = f"D({quantity})", "optimal_remainder", power_law(remainders, values, errors)
     return {key: {"y": y, "x": x_name, **fit} for key, (y, x_name, fit) in fits.items() if fit}
 
 
+@with_option_keywords
 def sweep(
     hamiltonian: Hamiltonian,
     vary: Mapping[str, Iterable[object]],
@@ -219,21 +244,37 @@ def sweep(
     progress: bool = False,
     checkpoint: PathLike | None = None,
     cluster: object = None,
-    **options: object,
+    **options: Unpack[OptionKeywords],
 ) -> Sweep:
     """Normalize to the optimal step for each value in `vary`. Several lists change together.
 
-    A key of `vary` is a parameter, an option, or an argument of `diffusion`.
+    Args:
+        hamiltonian: A `Hamiltonian` or a `Map`.
+        vary: Lists of values, by parameter, option or argument of `diffusion`.
+        max_order: Raise the order, up to this, until the minimum is bracketed.
+        diffusion: Arguments of `ls.diffusion`, such as {"time": 1e7, "starts": "chaotic"}. They add D to each run.
+        **options
+        progress: Show a bar.
+        checkpoint: Keep the state in this file. The same call goes on from there.
+        cluster: A dask client, or the address of a scheduler.
 
-    With `max_order`, the order rises up to that until the minimum is bracketed. `diffusion` holds arguments of
-    `ls.diffusion`, such as {"orbits": 100, "time": 1e7}, and adds D to each run. The other options are `normalize`'s.
+    Example:
+        >>> problem = ls.example("arnold_simple", steps="optimal", order=9)
+        >>> result = ls.sweep(problem.hamiltonian, {"eps": [0.012, 0.005]}, **problem.options)
+        >>> [run["optimal_step"] for run in result.runs]
+        [5, 6]
     """
     started = time.perf_counter()
-    tasks = _tasks(hamiltonian, vary, options, () if diffusion is None else _DIFFUSION_KEYS)
+    tasks = _tasks(hamiltonian, vary, dict(options), () if diffusion is None else _DIFFUSION_KEYS)
     max_order = None if max_order is None else whole_number(max_order, "max_order", 2, 10**9)
     ensemble = None if diffusion is None else dict(diffusion)
     if unknown := set(ensemble or ()) - set(_DIFFUSION_KEYS):
         raise InputError(f"`diffusion` takes {', '.join(_DIFFUSION_KEYS)}, not {', '.join(map(str, unknown))}.")
+    if ensemble is not None:  # A bad argument must not wait for the normal forms.
+        from lieseries.dynamics.plan import read_plan
+
+        for task in tasks:
+            read_plan(**ensemble | task["ensemble"])
     work = {
         "task": "sweep",
         "vary": [task["parameters"] for task in tasks],
