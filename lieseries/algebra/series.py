@@ -23,8 +23,8 @@ from lieseries.algebra.conditions import Conditions, OfActions
 from lieseries.algebra.pieces import may_vanish
 from lieseries.algebra.truncated import Truncated
 from lieseries.algebra.variables import expanded, operand, plain_number, variables_of
-from lieseries.latex.tex import breakable
-from lieseries.latex.typeset import series_display
+from lieseries.formulas.presentation import Presentation
+from lieseries.latex.typeset import notebook_display, series_display
 from lieseries.problem.options import whole_number
 from lieseries.series.functions import SeriesFunction, as_points, symbol_values
 from lieseries.series.real_form import Term, expression_of, terms_of
@@ -340,10 +340,10 @@ class Series(Truncated):
         self, name: str = "f", *, variables: str | None = None, digits: int = 8, max_terms: int | None = 200
     ) -> str:
         """Return `name = …` as a LaTeX display, by order and harmonic, with at most `max_terms` terms."""
-        return breakable(series_display(self.pieces, name, self._form(variables), digits, max_terms))
+        return series_display(Presentation(self.chart, self.pieces, self._form(variables), digits, max_terms), name)
 
     def _repr_latex_(self, name: str = "f") -> str:
-        return series_display(self.pieces, name, self._form(None), 8, 60)
+        return notebook_display(Presentation(self.chart, self.pieces, self._form(None), 8, 60), name)
 
     def save(self, path: PathLike) -> None:
         """Write the series with its space, atomically. `load` reads it."""

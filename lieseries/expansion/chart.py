@@ -20,7 +20,7 @@ from lieseries.expansion.rings import new_ring
 from lieseries.linear.degeneracy import near_degeneracies
 from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
 from lieseries.problem.options import Options
-from lieseries.problem.recast import Recast
+from lieseries.problem.recast import Recast, as_given
 from lieseries.scalars.field import Field, Scalar, approximate, gaussian
 from lieseries.series.blocks import ANGLE, Block, Exponents
 from lieseries.series.divisors import Divisors
@@ -116,7 +116,7 @@ class Chart:
     @functools.cached_property
     def space(self) -> Space:
         given = self.hamiltonian
-        taken = {*given.angles, *given.symbols, *given.parameters}
+        taken = {*as_given(given).angles, *given.symbols, *given.parameters}
 
         def fresh(stem: str, count: int) -> tuple[str, ...]:
             names = [stem + (str(index + 1) if count > 1 else "") for index in range(count)]

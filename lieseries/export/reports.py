@@ -4,156 +4,21 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import symengine as se
 
-from lieseries.export.data import number
-from lieseries.scalars.digits import float_text, with_error
-from lieseries.series.real_form import Written, combination, invariants, written_terms
-from lieseries.series.ring import Shown
-from lieseries.symbolic.trees import Expr
+from lieseries.export.normal_form import MULTIPLICITIES
+from lieseries.series.real_form import combination
 from lieseries.system.errors import shorten
 
 if TYPE_CHECKING:
-    from lieseries.algebra.series import Series
     from lieseries.dynamics.diffusion import Diffusion
     from lieseries.dynamics.fli import FLIMap
     from lieseries.dynamics.resonances import Resonances
     from lieseries.dynamics.sections import Section
-    from lieseries.normalization.result import NormalForm
     from lieseries.studies.sweep import Sweep
-
-_MULTIPLICITIES = {0: "non-resonant", 1: "simply resonant", 2: "doubly resonant"}
-
-
-def _written(value: Shown, digits: int = 10) -> str:
-    return float_text(value, digits) if isinstance(value, float) else str(number(value, digits))
-
-
-def _facts(rows: Iterable[tuple[str, object]]) -> list[str]:
-    return [
-        textwrap.fill(str(value), 110, initial_indent=f"{label:<14}", subsequent_indent=" " * 14)
-        for label, value in rows
-        if value
-    ]
-
-
-def _term_lines(series: Series, term: Written, digits: int) -> list[str]:
-    monomial = " ".join(
-        name + ("" if n == 1 else f"^{n}" if n.denominator == 1 else f"^({n})") for name, n in term.monomial
-    )
-    phase, lines = combination(term.harmonic, series.ring.space.names.angles), []
-    for wave, scalar in (("cos", term.cos), ("sin", term.sin)):
-        if scalar is not None:
-            value: Expr = series.ring.printable(scalar)
-            size = f"({_written(value)})" if getattr(value, "is_Add", False) else _written(value, digits)
-            size = (
-                f"-{_written(-value)}"
-                if getattr(value, "is_Mul", False) and size.startswith("(-") and value.args[0].is_negative
-                else size
-            )
-            if isinstance(value, float) and "+/-" in size:
-                size = f"{'-' * size.startswith('-')}({size.removeprefix('-')})"
-            lines.append(
-                " ".join(filter(None, [size if size[0] == "-" else f"+{size}", monomial, phase and f"{wave}({phase})"]))
-            )
-    return lines
-
-
-def _series_lines(series: Series, variables: str, digits: int, max_terms: int | None) -> list[str]:
-    lines: list[str] = []
-    budget = max_terms
-    for order, piece in series.pieces.items():
-        if budget == 0:
-            return [
-                *lines,
-                f"  ... from order {order} on, the terms are left out; --max-terms, --json, --latex and --save give "
-                f"more",
-            ]
-        terms = written_terms(piece, variables)
-        rows = [line for term in terms[:budget] for line in _term_lines(series, term, digits)]
-        if budget is not None:
-            rows += [f"... {len(terms) - budget} more terms of this order"] * (len(terms) > budget)
-            budget = max(budget - len(terms), 0)
-        lines += [f"  {f'order {order}' if not index else '':<10}{row}" for index, row in enumerate(rows)]
-    return lines
-
-
-def _norm_text(nf: NormalForm, step: int, digits: int) -> str:
-    norm, error = nf.remainder_norms[step], nf.remainder_errors.get(step, 0.0)
-    if not norm:
-        return f"0 +/- {error:.0e}" if error else f"{norm:.{digits - 1}e}"
-    return float_text(with_error(norm, error), digits, scientific=True)
-
-
-def _remainder_lines(nf: NormalForm) -> list[str]:
-    if nf.radius is None:
-        return []
-    lines = [
-        "",
-        f"Remainder after r steps, at radius {nf.radius:g}, summed to order {nf.order} (estimates; `lieseries verify` "
-        f"proves a bound)",
-    ]
-    lines += [f"  {r:>3}  {_norm_text(nf, r, 10)}{'  <- optimal' * (r == nf.optimal_step)}" for r in nf.remainder_norms]
-    if nf.steps not in nf.remainder_norms:
-        lines.append(f"  After step {nf.steps} no order is left, so there is no norm: raise `order`.")
-    if nf.remainder_norms.get(nf.steps) == 0:
-        noise = ", as far as these floats can tell" * bool(nf.remainder_errors.get(nf.steps))
-        return [*lines, f"The remainder is zero through that order{noise}."]
-    if nf.optimal_step is not None:
-        return [
-            *lines,
-            f"Optimal step  r_opt = {nf.optimal_step}, with remainder {_norm_text(nf, nf.optimal_step, 5)}",
-        ]
-    return [
-        *lines,
-        "Optimal step  not reached: the remainder still falls at the last step that `steps` and `order` let us judge",
-    ]
-
-
-def normal_form_report(nf: NormalForm, variables: str = "actions", digits: int = 10, max_terms: int | None = 40) -> str:
-    if (own := nf.own_report(max_terms)) is not None:
-        return own
-    given, printable = nf.hamiltonian, nf.chart.ring.printable
-    kind = _MULTIPLICITIES.get(nf.multiplicity, f"multiply resonant ({nf.multiplicity} resonances)")
-    cut = "" if nf.fourier_cut is None else f" for |k| <= {nf.fourier_cut}"
-    width = "infinite" if nf.strip_width == math.inf else f"{nf.strip_width:.6g}"
-    resonances = [f"{vector} ({combination(vector, nf.angles)})" for vector in nf.resonances]
-    centre = [(name, printable(value)) for name, value in nf.chart.given_center().items()]
-    lines = _facts(
-        [
-            ("Map" if given.is_map else "Hamiltonian", shorten(given.text, 400)),
-            ("Parameters", shorten(", ".join(f"{name} = {value}" for name, value in given.parameters.items()), 400)),
-            ("Centre", ", ".join(f"{name} = {_written(value)}" for name, value in centre)),
-            (
-                "Frequencies",
-                ", ".join(
-                    _written(printable(omega)) + (block.label and f" ({block.label})")
-                    for omega, block in zip(nf.chart.frequencies, nf.chart.space.pairs, strict=True)
-                ),
-            ),
-            ("Tunes", ", ".join(map(_written, nf.tunes or []))),
-            ("Weights", ", ".join(f"{name} counts {weight}" for name, weight in nf.weights.items() if weight != 1)),
-            ("Invariants", ", ".join(f"{name} = {expr}" for name, expr in invariants(nf.chart.space).items())),
-            ("Resonances", f"{', '.join(resonances) or 'none'}: {kind}{cut}"),
-            ("Convexity", nf.convexity and f"H0 is {nf.convexity} at the centre"),
-            ("Strip", nf.fourier_step and f"sigma = {width} (measured); fourier_step = {nf.fourier_step}"),
-            ("Reading", nf.chart.remark()),
-            ("Non-zero", ", ".join(map(_written, nf.divisors))),
-            ("Positive", ", ".join([*given.symbols, *map(_written, nf.assumptions)])),
-            ("Digits", " ".join(nf.remarks)),
-        ]
-    )
-    lines += [
-        "",
-        f"Normal form after {nf.steps} steps, with {nf.coefficients} coefficients"
-        + f" of {nf.precision} bits" * (nf.precision not in (None, 53)),
-        *_series_lines(nf.normal_form, variables, digits, max_terms),
-    ]
-    return "\n".join([*lines, *_remainder_lines(nf), "", f"Took {nf.seconds:.2f} s."])
 
 
 def _known(expr: Expr, series: Series) -> Expr:
@@ -168,7 +33,7 @@ def resonances_report(geometry: Resonances) -> str:
     nf = geometry.frame.nf
     vectors = geometry.resonances + geometry.integrals
     lines = [
-        f"The point is {_MULTIPLICITIES.get(geometry.multiplicity, 'multiply resonant')} at the Fourier cut.",
+        f"The point is {MULTIPLICITIES.get(geometry.multiplicity, 'multiply resonant')} at the Fourier cut.",
         "",
         "Resonant variables",
     ]

@@ -76,6 +76,8 @@ class Notation:
         return min([*forms, self._plain(scalar, absorb=True)], key=leaves)
 
     def _unabridged(self, scalar: Exact) -> Expr:
+        if not self._rewriter.shadow.covers(self.field, scalar) or all(part.is_constant() for part in scalar.parts):
+            return self.field.expression(scalar)
         key = tuple(map(str, scalar.parts))
         if key not in self._known:
             names = [name * sign for name, x in self._values.items() for sign in (1, -1) if not scalar - x * sign]
@@ -98,7 +100,9 @@ class Notation:
             name = se.Symbol(f" {len(found)}")
             exprs = [*(expr.xreplace({best: name}) for expr in exprs), best]
             found.append(best.xreplace({se.Symbol(f" {j}"): whole for j, whole in enumerate(found)}))
-        for index, whole in enumerate(sorted(found, key=lambda x: (leaves(x), str(x))), 1):
+        for index, whole in enumerate(
+            sorted(found, key=lambda x: (bool(x.free_symbols & set(self.quantities)), leaves(x), str(x))), 1
+        ):
             self._repeated[whole] = se.Symbol(f"{stem}{index}" if len(found) > 1 else stem)
 
     def abridged(self, expr: Expr) -> Expr:
@@ -113,6 +117,9 @@ class Notation:
         positive = {name for name, value in self._values.items() if self._is_positive(value)}
         positive |= {x.expr for x in self.field.generators if x.degree or self._is_positive(self.field.element(x))}
         for divisor in divisors:
+            if not rewriter.shadow.covers(self.field, divisor):
+                found.add(self.field.expression(divisor))
+                continue
             for factor, times in rewriter.factors(divisor)[1]:
                 shadow = rewriter.shadow
                 held = {shadow.originals.get(x.name, x).expr for x in shadow.generators_of(factor)}

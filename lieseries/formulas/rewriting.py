@@ -112,8 +112,6 @@ class Rewriter:
     def factors(self, scalar: Exact) -> Factors:
         shadow = self.shadow
         scalar = self._shortest(functools.reduce(self._modulo, self._rules, self._without_roots(shadow.own(scalar))))
-        if not scalar or not self._among_names:
-            return shadow.factors(scalar) if scalar else (shadow.one.leading_coefficient() * 0, [])
         number, factors = shadow.factors(scalar)
         result = []
         for factor, times in factors:  # With ω₁² + ω₂² = 1, the factor 1 − ω₁² is ω₂².

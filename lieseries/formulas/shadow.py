@@ -34,6 +34,10 @@ class Shadow(Tower):
     def own(self, scalar: Exact) -> Exact:
         return Exact(self, *map(self.lift, scalar.parts))
 
+    def covers(self, field: Tower, scalar: Exact) -> bool:
+        """The field may have grown since this copy was made."""
+        return all(x.name in self.originals for part in scalar.parts for x in field.generators_of(part))
+
     def holds(self, scalar: Exact) -> list[Generator]:
         return [generator for part in scalar.parts for generator in self.generators_of(part)]
 
@@ -50,6 +54,8 @@ class Shadow(Tower):
 
     def factors(self, scalar: Exact) -> Factors:
         """Return its factors. A name that occurs only squared stays so: 1 − ω² is not split."""
+        if not scalar:
+            return fmpq(0), []
         number, found = fmpq(1), []
         for part, side in zip(scalar.parts, (1, -1), strict=True):
             monomial = part.term_content()
@@ -89,7 +95,8 @@ class Shadow(Tower):
         if not original.degree or original.expr == se.I or not self.generators_of(original.radicand):
             return original.expr
         inner = self.written(radicand(Exact(self, self.lift(original.radicand))), radicand, absorb=True)
-        return power(inner, se.Rational(1, original.degree))
+        base, exponent = inner.args if inner.is_Pow and not inner.args[1].is_Integer else (inner, se.Integer(1))
+        return power(base, exponent / original.degree) if base != se.E else original.expr
 
 
 def _reading_sign(polynomial: Polynomial) -> int:

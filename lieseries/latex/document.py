@@ -8,47 +8,55 @@ from collections.abc import Iterable, Iterator, Sequence
 import symengine as se
 
 from lieseries.expansion.chart import Chart
+from lieseries.formulas.presentation import Change, Presentation
 from lieseries.latex import tex
 from lieseries.latex.tex import Box, Boxes
+from lieseries.latex.typeset import series_display
 from lieseries.problem.hamiltonian import Interval
 from lieseries.problem.maps import Map
 from lieseries.problem.recast import Recast, as_given
-from lieseries.scalars.field import Scalar
-from lieseries.series.real_form import invariants
-from lieseries.series.space import Space
-from lieseries.symbolic.names import spelling
+from lieseries.symbolic.text import decimal_text
 from lieseries.symbolic.trees import Expr
 from lieseries.system.files import Json
 
 _MAX_HAMILTONIAN_TERMS = 200
 
 
-def _numbers(chart: Chart, scalars: Sequence[Scalar], digits: int) -> Boxes:
-    entries = [tex.number(chart.ring.printable(scalar), digits) for scalar in scalars]
-    return tex.listed(entries) if len(entries) > 1 else entries[0]
-
-
 def _rows(rows: Sequence[tuple[Boxes, str, Boxes]]) -> str:
     return tex.breakable(tex.display(rows))
 
 
-def _mode_rows(chart: Chart, digits: int) -> list[tuple[Boxes, str, Boxes]]:
-    given, names = chart.hamiltonian, chart.space.names
-    rows = []
-    for name, center, entries in zip(
-        given.coordinates + given.momenta, chart.center[len(given.actions) :], chart.matrix, strict=True
-    ):
-        terms = []
-        for scalar, variable in zip(
-            (chart.field.number(center), *entries), (None, *names.coordinates, *names.momenta), strict=True
-        ):
-            if not (chart.field.is_zero if given.intervals else chart.field.may_vanish)(scalar):
-                negative, size = tex.coefficient(chart.ring.printable(scalar), digits)
-                terms.append(
-                    (negative, tex.juxtaposed([size, tex.symbol(variable) if variable else []]) or tex.digits_of(1))
-                )
-        rows.append((tex.symbol(name), r"\mapsto", tex.signed_sum(terms)))
-    return rows
+def _change_row(change: Change, digits: int) -> tuple[Boxes, str, Boxes]:
+    terms = []
+    for value, variable in change.terms:
+        negative, size = tex.coefficient(value, digits)
+        terms.append((negative, tex.juxtaposed([size, tex.symbol(variable) if variable else []]) or tex.digits_of(1)))
+    return tex.symbol(change.name), r"\mapsto", tex.signed_sum(terms)
+
+
+def _modes(shown: Presentation) -> list[str]:
+    """Return the sentences that define the modes and their names."""
+    chart, names, changes = shown.chart, shown.chart.space.names, shown.linear_change
+    new = ", ".join(_span(part) for part in (names.coordinates, names.momenta))
+    lead = "The map is written" if chart.hamiltonian.is_map else "The function $h$ is $H$"
+    if changes is None:
+        parts = [
+            f"{lead} in its linear modes {new}. That change is too long to print; \\texttt{{linear\\_map}} has it."
+        ]
+    elif not changes:
+        parts = [] if chart.hamiltonian.is_map else ["The variables are its linear modes already, and $h = H$."]
+    else:
+        parts = [f"{lead} in its linear modes,\n" + _rows([_change_row(change, shown.digits) for change in changes])]
+    parts += dict.fromkeys(block.legend for block in chart.modes)
+    count = len(chart.angles)
+    if any("_" in name for name in (*names.coordinates, *names.momenta, *names.actions[count:], *names.angles[count:])):
+        parts.append("A tilde marks a new variable whose letter the problem uses already.")
+    return parts
+
+
+def _span(names: Sequence[str]) -> str:
+    written = [tex.source(tex.symbol(name)) for name in names]
+    return "$" + ", ".join(written if len(names) < 4 else [written[0], r"\dots", written[-1]]) + "$"
 
 
 def _map_rows(mapping: Map) -> list[tuple[Boxes, str, Boxes]]:
@@ -89,6 +97,12 @@ def _powers(chart: Chart) -> str:
 
 def problem_statement(chart: Chart, digits: int) -> str:
     """Return paragraphs that define H, and the function h with the variables that it is expanded in."""
+    shown = Presentation(chart, {}, "cartesian", digits, None)
+    return _statement(shown) + shown.radius_remark
+
+
+def _statement(shown: Presentation) -> str:
+    chart = shown.chart
     given, typed, names = chart.hamiltonian, as_given(chart.hamiltonian), chart.space.names
     rows = (
         _map_rows(typed)
@@ -137,53 +151,35 @@ def problem_statement(chart: Chart, digits: int) -> str:
         extra = f", plus {_powers(chart)}" * bool(chart.grading.weights) + "; an action counts as degree 2" * bool(
             given.actions
         )
-        legends = " ".join(dict.fromkeys(block.legend for block in chart.modes))
-        lead = "Its linear modes are given by" if typed.is_map else "The function $h$ is $H$ in the linear modes,"
-        parts.append(f"{lead}\n" + _rows(_mode_rows(chart, digits)))
-        parts.append(f"{legends} The order of a term is its degree minus 2{extra}. {tex.escape(chart.remark())}")
-    resonances = [
-        ([Box(f"k^{{({index + 1})}}", 1.8)], "=", tex.listed([tex.expression(se.Integer(k)) for k in vector]))
-        for index, vector in enumerate(chart.module.basis)
+        parts += [*_modes(shown), f"The order of a term is its degree minus 2{extra}. {tex.escape(chart.remark())}"]
+    values = [shown(frequency) for frequency in chart.frequencies]
+    entries = [tex.number(value, shown.digits) for value in values]
+    rows = [
+        ([Box(f"k^{{({j})}}", 1.8)], "=", tex.listed([tex.expression(se.Integer(n)) for n in k]))
+        for j, k in enumerate(shown.resonances, 1)
     ]
-    letter = "Omega" if "omega" in map(spelling, given.names) else "omega"
-    frequencies = [(tex.symbol(letter), "=", _numbers(chart, chart.frequencies, digits))]
-    parts.append(
-        f"The frequencies{', and a basis of the resonances,' * bool(resonances)} are\n"
-        + _rows(frequencies + resonances)
-    )
+    lead = f"The frequencies{', and a basis of the resonances,' * bool(rows)} are\n"
+    if rows or not all(isinstance(x, se.Basic) and x.free_symbols & set(shown.definitions) for x in values):
+        frequencies = tex.listed(entries) if len(entries) > 1 else entries[0]
+        parts.append(lead + _rows([(tex.symbol(shown.frequency_stem), "=", frequencies), *rows]))
     return "\n".join(parts)
 
 
 def _decimal_or_exact(value: Expr) -> Boxes:
-    if isinstance(value, se.Rational) and not value.is_Integer and 10**40 % int(value.q) == 0 and abs(value) < 10**15:
-        whole, rest = divmod(abs(int(value.p)) * 10**40 // int(value.q), 10**40)
-        return tex.signed_sum([(bool(value < 0), tex.decimal(f"{whole}.{rest:040}".rstrip("0")))])
+    if text := decimal_text(value):
+        return tex.signed_sum([(text[0] == "-", tex.decimal(text.lstrip("-")))])
     return tex.expression(value)
 
 
-def invariants_display(space: Space) -> str:
-    """Return the definitions of actions such as D and S, if there are any."""
-    rows = [(tex.symbol(name), "=", tex.expression(expr)) for name, expr in invariants(space).items()]
-    return "with\n" + _rows(rows) if rows else ""
-
-
 def normal_form_document(
-    chart: Chart,
-    steps: int,
-    display: str,
-    divisors: Iterable[Expr],
-    norm: float | None,
-    digits: int,
-    remarks: Sequence[str] = (),
+    shown: Presentation, steps: int, divisors: Iterable[Expr], norm: float | None, remarks: Sequence[str]
 ) -> str:
-    subject = "" if chart.hamiltonian.is_map else " of $h$"
-    parts = [
-        problem_statement(chart, digits),
-        f"After {steps} steps of composed Lie series, the normal form{subject} is\n{display}",
-        *(tex.escape(remark.replace("`", "")) + "\n" for remark in remarks),
-    ]
-    conditions = [[*tex.expression(expr), Box(r"\neq 0", 1.9)] for expr in sorted(divisors, key=str)]
-    conditions += [[*tex.expression(expr), Box("> 0", 1.9)] for expr in chart.field.assumptions]
+    chart, digits = shown.chart, shown.digits
+    subject = "the map" if chart.hamiltonian.is_map else "the function $h$"
+    parts = [f"After {steps} step{'s' * (steps != 1)} of composed Lie series, {subject} below has the normal form"]
+    parts.append(series_display(shown, "Z"))
+    conditions = [[*tex.expression(expr), Box("> 0", 1.9)] for expr in shown.positive]
+    conditions += [[*tex.expression(expr), Box(r"\neq 0", 1.9)] for expr in shown.nonzero(divisors)]
     signs = chart.hamiltonian.signs
     all_positive = set(signs.values()) == {1}
     conditions += [
@@ -199,10 +195,14 @@ def normal_form_document(
             f"It takes {'the symbols to be positive, and ' * all_positive}these conditions to "
             f"hold:\n" + _rows([([], "", [box for condition in spaced for box in tex.together(condition)])])
         )
+    elif all_positive:
+        parts.append("It takes the symbols to be positive.")
     if norm is not None and norm < float("inf"):
         parts.append(
             f"At radius ${tex.source(tex.number(float(chart.options.radius), digits))}$, orders {steps + 1} to "
             f"{chart.options.order} of the remainder have the norm ${tex.source(tex.number(norm, 4))}$. This is an "
             f"estimate, not a bound."
         )
-    return tex.document("Normal form", "\n".join(parts))
+    statement = _statement(shown)
+    parts += [tex.escape(remark.replace("`", "")) for remark in (*remarks, shown.radius_remark) if remark]
+    return tex.document(shown.title, "\n".join([*parts, r"\subsection*{The problem and its variables}", statement]))

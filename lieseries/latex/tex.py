@@ -14,7 +14,8 @@ from lieseries.scalars.balls import ball_text
 from lieseries.scalars.digits import float_text
 from lieseries.series.ring import Shown
 from lieseries.symbolic.names import undecorated
-from lieseries.symbolic.trees import HALF, Expr, factors_of
+from lieseries.symbolic.text import fraction_of, reading_order
+from lieseries.symbolic.trees import HALF, Expr
 
 LINE_WIDTH = 29.0  # ems after the equals sign; a 10-point article has 34.5 in all
 _WIDEST_BOX = 24.0
@@ -196,25 +197,9 @@ def _call(name: str, argument: Expr) -> Boxes:
 
 def signed(expr: Expr) -> tuple[bool, Boxes]:
     """Return (is negative, magnitude) of a product; the magnitude of 1 is empty."""
-    above, below, number = [], [], se.Integer(1)
-    for factor in factors_of(expr):
-        base, exponent = factor.args if factor.is_Pow else (factor, se.Integer(1))
-        if isinstance(factor, se.Rational):
-            number = factor
-        elif exponent.is_Number and exponent < 0 and base != se.E:
-            below.append((base, -exponent))
-        else:
-            above.append((base, exponent))
+    number, above, below = fraction_of(expr)
 
     def side(whole: int, factors: list[tuple[Expr, Expr]], in_fraction: bool) -> Boxes:
-        factors.sort(
-            key=lambda factor: (
-                bool(factor[0].free_symbols),
-                not factor[0].is_Symbol,
-                not factor[0].is_Add,
-                str(factor[0]),
-            )
-        )
         alone = in_fraction and whole == 1 and len(factors) == 1
         return juxtaposed(
             [digits_of(whole) if whole != 1 else [], *(_factor(base, exponent, alone) for base, exponent in factors)]
@@ -241,16 +226,11 @@ def expression(expr: Expr, max_terms: int | None = None) -> Boxes:
         return [Box(r"\pi" if expr == se.pi else r"\mathrm{e}", 0.65)]
     if not (expr.is_Add or expr.is_Mul or expr.is_Pow or expr.is_Number):
         return _call(type(expr).__name__, expr.args[0])
-    terms = sorted(expr.args if expr.is_Add else [expr], key=_term_order)
+    terms = reading_order(expr)
     parts = [(negative, boxes or digits_of(1)) for negative, boxes in map(signed, terms[:max_terms])]
-    parts.insert(0, parts.pop(next((index for index, (negative, _) in enumerate(parts) if not negative), 0)))
     if len(parts) < len(terms):
         parts.append((False, [text(f"[{len(terms) - len(parts)} more terms left out]")]))
     return together(signed_sum(parts))
-
-
-def _term_order(term: Expr) -> tuple[bool, str]:
-    return not term.free_symbols, " ".join(sorted(str(factor) for factor in factors_of(term) if not factor.is_Number))
 
 
 def coefficient(value: Shown, digits: int) -> tuple[bool, Boxes]:

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import symengine as se
 
+from lieseries.formulas.presentation import Presentation
 from lieseries.latex import tex
 from lieseries.latex.tex import Box, Boxes
-from lieseries.series.real_form import Written, written_terms
-from lieseries.series.ring import Piece
-from lieseries.system.errors import InputError
+from lieseries.series.real_form import Written
 
 
 def _wave(name: str, harmonic: Sequence[int], angles: Sequence[str]) -> Boxes:
@@ -24,7 +23,7 @@ def _wave(name: str, harmonic: Sequence[int], angles: Sequence[str]) -> Boxes:
     return tex.together([Box("\\" + name, 1.7), *(tex.bracketed(phase) if len(terms) > 1 else phase)]) if terms else []
 
 
-def _order(piece: Piece, terms: Sequence[Written], digits: int) -> list[tuple[bool, Boxes]]:
+def _order(shown: Presentation, terms: Sequence[Written]) -> list[tuple[bool, Boxes]]:
     """Return the signed summands of one order: each harmonic's cosine and sine, times a polynomial."""
     summands = []
     for harmonic, group in itertools.groupby(terms, key=lambda term: term.harmonic):
@@ -33,12 +32,12 @@ def _order(piece: Piece, terms: Sequence[Written], digits: int) -> list[tuple[bo
             polynomial = []
             for term in members:
                 if (scalar := getattr(term, name)) is not None:
-                    negative, size = tex.coefficient(piece.ring.printable(scalar), digits)
+                    negative, size = tex.coefficient(shown(scalar), shown.digits)
                     powers = [
                         tex.raised(tex.symbol(x), se.Rational(n.numerator, n.denominator)) for x, n in term.monomial
                     ]
                     polynomial.append((negative, tex.juxtaposed([size, tex.juxtaposed(powers)])))
-            wave = _wave(name, harmonic, piece.ring.space.names.angles)
+            wave = _wave(name, harmonic, shown.chart.space.names.angles)
             if wave and len(polynomial) > 1:
                 polynomial = [
                     (
@@ -54,17 +53,13 @@ def _order(piece: Piece, terms: Sequence[Written], digits: int) -> list[tuple[bo
     return summands
 
 
-def series_display(pieces: Mapping[int, Piece], name: str, variables: str, digits: int, max_terms: int | None) -> str:
-    """Return the display of name = Σ name_s. A series that is cut says what was left out."""
-    if (
-        type(digits) is not int
-        or not 1 <= digits <= 2500
-        or (max_terms is not None and (type(max_terms) is not int or max_terms < 1))
-    ):
-        raise InputError(
-            "`digits` must be a whole number from 1 to 2500, and `max_terms` a positive whole number or None."
-        )
-    head, orders = tex.symbol(name), sorted(s for s, piece in pieces.items() if piece.has_terms())
+def definition_rows(shown: Presentation) -> list[tuple[Boxes, str, Boxes]]:
+    return [(tex.expression(name), "=", tex.expression(expr)) for name, expr in shown.definitions.items()]
+
+
+def series_rows(shown: Presentation, name: str) -> list[tuple[Boxes, str, Boxes]]:
+    """Return the rows of name = Σ name_s. A series that is cut says what was left out."""
+    head, orders = tex.symbol(name), shown.all_orders
 
     def label(order: int) -> Boxes:
         return [Box(f"{{{tex.source(head)}}}_{{{order}}}", tex.width(head) + 0.5 * len(str(order)))]
@@ -75,17 +70,23 @@ def series_display(pieces: Mapping[int, Piece], name: str, variables: str, digit
         else [*map(label, orders[:3]), [Box(r"\dots", 1.4)], label(orders[-1])]
     )
     rows = [(head, "=", tex.signed_sum([(False, part) for part in listed]) or tex.digits_of(0))]
-    budget = max_terms
-    for order in orders:
-        if budget == 0:
-            span = f"order {order} is" if order == orders[-1] else f"orders {order} to {orders[-1]} are"
-            rows.append(([], "", [Box(r"\quad", 1), tex.text(f"[{span} left out]")]))
-            break
-        terms = written_terms(pieces[order], variables)
-        summands = _order(pieces[order], terms[:budget], digits)
-        if budget is not None:
-            if len(terms) > budget:
-                summands.append((False, [tex.text(f"[{len(terms) - budget} more of the {len(terms)} terms left out]")]))
-            budget = max(budget - len(terms), 0)
+    for order, terms, left_out in shown.orders:
+        summands = _order(shown, terms)
+        if left_out:
+            summands.append((False, [tex.text(f"[{left_out} more of the {len(terms) + left_out} terms left out]")]))
         rows.append((label(order), "=", tex.signed_sum(summands) or tex.digits_of(0)))
-    return tex.display(rows)
+    if rest := orders[len(shown.orders) :]:
+        span = f"order {rest[0]} is" if len(rest) == 1 else f"orders {rest[0]} to {rest[-1]} are"
+        rows.append(([], "", [Box(r"\quad", 1), tex.text(f"[{span} left out]")]))
+    return rows
+
+
+def series_display(shown: Presentation, name: str) -> str:
+    """Return the series to include in a document, with the names that it uses."""
+    rows = definition_rows(shown)
+    return tex.breakable(tex.display(series_rows(shown, name)) + (f"\nwhere\n{tex.display(rows)}" if rows else ""))
+
+
+def notebook_display(shown: Presentation, name: str) -> str:
+    """Return the same as one environment, which is what Jupyter takes."""
+    return tex.display(series_rows(shown, name) + definition_rows(shown))

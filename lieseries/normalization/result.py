@@ -13,7 +13,10 @@ from flint import arb
 from numpy.typing import ArrayLike
 
 from lieseries.algebra.series import Series
-from lieseries.latex.document import invariants_display, normal_form_document
+from lieseries.formulas.conditions import reduced_assumptions
+from lieseries.formulas.presentation import Presentation
+from lieseries.latex.document import normal_form_document
+from lieseries.latex.typeset import series_display
 from lieseries.normalization import diagnosis, storage
 from lieseries.normalization.divergence import divergence_warnings
 from lieseries.normalization.mapping import PointMap
@@ -21,6 +24,7 @@ from lieseries.normalization.run import Run, within_limits
 from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
 from lieseries.problem.recast import Recast, as_given
 from lieseries.scalars.digits import with_error
+from lieseries.scalars.exact import ExactField
 from lieseries.series.functions import SeriesFunction, as_points
 from lieseries.series.lie import Graded, apply_lie_series
 from lieseries.series.real_form import Term
@@ -36,7 +40,34 @@ Parameters = Mapping[str, float] | None
 class NormalForm:
     """h∘Φ = Z + R after `steps` steps, where Φ maps the new variables to those that h is expanded in.
 
-    docs/python.md lists the attributes.
+    Expressions are symengine's, and `sympy=True` gives sympy's. With balls, expressions and evaluators use the
+    midpoints. Methods that need numbers take the values of symbols as `parameters`.
+
+    Attributes:
+        hamiltonian, steps, order, radius, coefficients, fourier_step: What was run.
+        precision: The bits of floats and balls, which may be more than were asked for; None if they are exact.
+        weights: What each graded parameter counts towards the order.
+        variables: The names of the new variables, in the order of a point's columns.
+        actions, angles: The names of each pair's action and angle.
+        pairs: For each pair, "angle" or its kind of mode.
+        resonances: A shortest basis of the harmonics that stay in Z.
+        multiplicity, fourier_cut: How many of them Z can hold, and the longest harmonic that it can hold.
+        strip_width: The measured rate σ at which the perturbation's harmonics fall.
+        divisors: The expressions that a symbolic result takes to be non-zero.
+        remainder_norms: By step r, the estimate of ‖R‖ at the `radius`.
+        remainder_errors: In floats, the estimated rounding errors of those.
+        order_norms: By step and then by order, the norms that add up to them.
+        optimal_step: The step with the least norm; None while the norm still falls.
+        remarks, warnings: What was done for the digits of floats, and what needs a second look.
+        seconds: The time of the expansion and of the steps.
+
+    Example:
+        >>> H = ls.Hamiltonian("(p^2 + q^2)/2 + q^4", coordinates="q", momenta="p")
+        >>> nf = ls.normalize(H, degree=6, coefficients="exact")
+        >>> nf.frequency_map(sympy=True)
+        [-51*I**2/4 + 3*I + 1]
+        >>> nf.to_normal(nf.to_original([0.1, 0])).round(12)
+        array([ 0.1, ...0. ])
     """
 
     precision: int | None = None  # the bits of floats and balls
@@ -132,10 +163,12 @@ class NormalForm:
     @property
     def assumptions(self) -> list[Expr]:
         """The expressions that a symbolic result takes to be positive, besides its symbols."""
-        return list(self.chart.field.assumptions)
+        field = self.chart.field
+        return reduced_assumptions(field) if isinstance(field, ExactField) else list(field.assumptions)
 
     @functools.cached_property
     def convexity(self) -> str | None:
+        """Around a point of action space: whether H₀ is "convex", "quasi-convex" or "not convex" there."""
         return diagnosis.convexity(self.chart)
 
     def _series(self, pieces: Graded, order: int | None = None) -> Series:
@@ -330,15 +363,14 @@ class NormalForm:
         self, *, document: bool = False, variables: str = "actions", digits: int = 8, max_terms: int | None = 200
     ) -> str:
         """Return Z as a LaTeX display to include, or as a whole document that also states the problem."""
-        display = self.normal_form.latex("Z", variables=variables, digits=digits, max_terms=max_terms)
-        display += invariants_display(self.chart.space) * (variables == "actions")
+        shown = Presentation(self.chart, self.normal_form.pieces, variables, digits, max_terms)
         if not document:
-            return display
+            return series_display(shown, "Z")
         norm = self.remainder_norms.get(self.steps)
         if norm is not None:
             norm = with_error(norm, self.remainder_errors.get(self.steps, 0.0))
         remarks = [*self.remarks, *(f"Warning: {note}" for note in self._run.doubts + divergence_warnings(self._run))]
-        return normal_form_document(self.chart, self.steps, display, self.divisors, norm, digits, remarks)
+        return normal_form_document(shown, self.steps, self.divisors, norm, remarks)
 
     def _repr_latex_(self) -> str:
         return self.normal_form._repr_latex_("Z")

@@ -20,6 +20,7 @@ from lieseries.symbolic.angles import require_periodic
 from lieseries.symbolic.foreign import Foreign, is_sympy
 from lieseries.symbolic.names import declared_as, listed, read_name
 from lieseries.symbolic.parser import read_expression
+from lieseries.symbolic.text import typed_text
 from lieseries.symbolic.trees import Expr, substitute, to_text
 from lieseries.symbolic.vocabulary import AlreadyRead, Vocabulary
 from lieseries.system.errors import InputError, LimitError, shorten, suggestion, warn
@@ -139,7 +140,7 @@ class Hamiltonian:
     @property
     def text(self) -> str:
         """What the user wrote, for reports."""
-        return str(self.expr)
+        return typed_text(self.expr)
 
     def _check_declarations(self) -> None:
         for first, second in (("actions", "angles"), ("coordinates", "momenta")):

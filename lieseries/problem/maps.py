@@ -12,6 +12,7 @@ from lieseries.problem.options import whole_number
 from lieseries.scalars.exact import ExactField
 from lieseries.symbolic.foreign import Foreign
 from lieseries.symbolic.names import listed
+from lieseries.symbolic.text import typed_text
 from lieseries.symbolic.trees import Expr, to_text
 from lieseries.symbolic.vocabulary import AlreadyRead
 from lieseries.system.errors import InputError, LimitError, shorten, suggestion
@@ -81,16 +82,24 @@ class Map(Hamiltonian):
 
     @property
     def text(self) -> str:
+        """What the user wrote, for reports."""
+
         def words(entries: list[Json]) -> str:
             if not isinstance(entries[0], dict):
-                return ", ".join(f"{x} -> {image}" for x, image in zip(self.variables, entries, strict=True))
+                return ", ".join(
+                    f"{x} -> {typed_text(image)}" for x, image in zip(self.variables, entries, strict=True)
+                )
             return "; ".join(map(element, entries))
 
         def element(entry: dict[str, Json]) -> str:
             if "map" in entry:
                 own = f"({words(entry['map'])})"
             else:
-                own = f"kick {entry['kick']}" if "kick" in entry else f"flow of {entry['flow']} for {entry['time']}"
+                own = (
+                    f"kick {typed_text(entry['kick'])}"
+                    if "kick" in entry
+                    else f"flow of {typed_text(entry['flow'])} for {typed_text(entry['time'])}"
+                )
             return f"{entry['repeat']} times {own}" if entry["repeat"] > 1 else own
 
         return words(self.definition)

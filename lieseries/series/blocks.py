@@ -40,6 +40,7 @@ class Block(abc.ABC):
     name: ClassVar[str]  # in `NormalForm.pairs`
     label: ClassVar[str] = ""  # in reports, beside its frequency
     legend: ClassVar[str] = ""  # a LaTeX sentence that defines its actions
+    text_legend: ClassVar[str] = ""  # the same for one pair, where that is possible, with its names to be filled in
     action_stems: ClassVar[tuple[str, ...]] = ("I",)
     sign: ClassVar[int] = 0  # of the nilpotent part ±Σp²/2 of Z₀, if it has one; its first action then has no frequency
     size: ClassVar[int] = 1  # the number of pairs
@@ -120,6 +121,7 @@ class Center(Block):
 
     name, is_complex, factor, conjugation, turns, squared_reach = "center", True, 2j, (1, 0), (True,), 1
     legend = r"A centre has $q = \sqrt{2I} \sin\theta$ and $p = \sqrt{2I} \cos\theta$."
+    text_legend = "{q} = sqrt(2 {action}) sin({angle}), {p} = sqrt(2 {action}) cos({angle})"
 
     def linear_form(self, field: Field, weights: Sequence[Scalar]) -> list[Scalar]:
         turned, p = weights[0] * field.imaginary_unit, weights[1]
@@ -146,7 +148,7 @@ class Saddle(Block):
     """q^a p^b, with I = qp."""
 
     name, label, is_hyperbolic, has_hyperbolic_angle = "saddle", "saddle", True, True
-    legend = "A saddle has $I = qp$."
+    legend, text_legend = "A saddle has $I = qp$.", "{action} = {q} {p}"
 
     def action(self, index: int) -> dict[Exponents, tuple[Fraction, Fraction]]:
         return {(1, 1): (Fraction(1), Fraction(0))}

@@ -32,7 +32,7 @@ def test_orders_harmonics_fractions_and_greek():
     assert r"{Z}_{2}&=-\frac{5}{12}I_{1}^{2}+\frac{1}{3}I_{1}I_{2}-\frac{5}{12}I_{2}^{2}" in text
     assert r"-\frac{7}{6}I_{1}I_{2}\cos(2\theta_{1}-2\theta_{2})" in text
     assert r"\frac{\alpha\beta^{2}\varepsilon^{2}}{4p^{2}}" in compact(example_form("rotor").latex())
-    assert r"-\frac{q^{2}}{4\sqrt{a}(a-1)}I" in compact(example_form("mathieu").latex())
+    assert r"=\frac{q^{2}}{4\sqrt{a}(1-a)}I" in compact(example_form("mathieu").latex())
     assert r"-0.766I_{1}^{2}" in compact(example_form("henon_heiles_golden").latex(digits=3))
     assert r"-[0.766\pm3.2\times10^{-4}]I_{1}^{2}" in compact(
         example_form("henon_heiles_golden", coefficients="ball").latex(digits=3)

@@ -7,16 +7,26 @@ import symengine as se
 from lieseries.symbolic.trees import HALF, Expr, factors_of, summands
 
 
+def _degree(expr: Expr) -> float:
+    """Return the degree of a polynomial. Anything else counts as high."""
+    if expr.is_Symbol or not expr.free_symbols:
+        return len(expr.free_symbols)
+    if expr.is_Add or expr.is_Mul:
+        return float((max if expr.is_Add else sum)(map(_degree, expr.args)))
+    base, exponent = expr.args if expr.is_Pow else (expr, None)
+    return _degree(base) * float(exponent) if exponent is not None and exponent.is_Integer and exponent > 0 else 50
+
+
 def reading_order(expr: Expr) -> list[Expr]:
     """Return the terms of a sum by degree, with a positive one first: 1 − 5ω², and a − b."""
 
     def key(term: Expr) -> tuple[float, list[str]]:
-        parts = [x.args if x.is_Pow else (x, se.Integer(1)) for x in factors_of(term) if x.free_symbols]
-        degree = sum(float(n) if n.is_Number and not base.is_Add else 100 for base, n in parts)
-        names = sorted(f"{base} {1000 - float(n) if n.is_Number else n}" for base, n in parts)
-        return degree, names or [""] * (not term.is_Number)
+        parts = [x.args if x.is_Pow else (x, se.Integer(1)) for x in factors_of(term) if not x.is_Number]
+        return _degree(term), sorted(f"{base} {10**6 - float(n) if n.is_Number else n}" for base, n in parts)
 
-    terms = sorted(summands(expr), key=lambda term: (key(term), str(term)))
+    terms = sorted(summands(expr), key=key)
+    if terms[0].is_Number and _is_negative(terms[0]):
+        terms.append(terms.pop(0))
     terms.insert(0, terms.pop(next((index for index, term in enumerate(terms) if not _is_negative(term)), 0)))
     return terms
 
@@ -77,3 +87,17 @@ def as_text(expr: Expr) -> str:
         return str(expr)
     (first_is_negative, first), *rest = map(signed_text, reading_order(expr))
     return "-" * first_is_negative + first + "".join(f" {'-' if negative else '+'} {text}" for negative, text in rest)
+
+
+def decimal_text(value: Expr) -> str | None:
+    """Return a fraction that a user may have typed as a decimal, in that form."""
+    if not isinstance(value, se.Rational) or value.is_Integer or 10**40 % int(value.q) or abs(value) >= 10**15:
+        return None
+    whole, rest = divmod(abs(int(value.p)) * 10**40 // int(value.q), 10**40)
+    return "-" * bool(value < 0) + f"{whole}.{rest:040}".rstrip("0")
+
+
+def typed_text(expr: Expr) -> str:
+    """Return a user's expression for a report. Sorting the terms of a huge one would take long."""
+    plain = str(expr)
+    return plain if len(plain) > 20_000 else decimal_text(expr) or as_text(expr)
