@@ -59,7 +59,7 @@ class Series(Truncated):
     @property
     def orders(self) -> list[int]:
         """The orders that have a term."""
-        return list(self.pieces)
+        return [order for order, piece in self.pieces.items() if piece.has_terms()]
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -71,7 +71,7 @@ class Series(Truncated):
         return isinstance(self.chart, FreeChart)
 
     def __bool__(self) -> bool:
-        return bool(self.pieces)
+        return bool(self.orders)
 
     def __repr__(self) -> str:
         return f"<Series of {self.ring.name} coefficients with orders {self.orders}, known through order {self.order}>"

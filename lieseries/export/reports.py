@@ -11,9 +11,11 @@ import symengine as se
 
 from lieseries.export.normal_form import MULTIPLICITIES
 from lieseries.series.real_form import combination
+from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import shorten
 
 if TYPE_CHECKING:
+    from lieseries.algebra.series import Series
     from lieseries.dynamics.diffusion import Diffusion
     from lieseries.dynamics.fli import FLIMap
     from lieseries.dynamics.resonances import Resonances

@@ -78,8 +78,12 @@ def _by_factors(field: ExactField, scalars: Sequence[Exact]) -> list[Exact]:
         return max(roots, default=0), len(scalar.parts[0]) + len(scalar.parts[1])
 
     signs, kept, nonzero = _Signs(field), dict[str, Exact](), set[str]()
-    for scalar in sorted(scalars, key=depth):
-        sign, factors = signs.of(*scalar.parts)
+    pending = sorted(scalars, key=depth)
+    while pending:
+        forms = [signs.of(*scalar.parts) for scalar in pending]
+        index = min(range(len(forms)), key=lambda j: (depth(pending[j])[0], len(forms[j][1])))
+        sign, factors = forms[index]
+        del pending[index]
         needed = {key: (x, 2 - times % 2) for key, (x, times) in factors.items() if times % 2 or key not in nonzero}
         if needed:
             product = math.prod((Exact(field, x) ** times for x, times in needed.values()), start=field.rational(sign))

@@ -73,7 +73,7 @@ class Presentation:
         field, chart = self.chart.field, self.chart
         if not isinstance(field, ExactField):
             return None
-        rate_stem, quantities = unused_stem(("lambda", "Lambda", "kappa"), self.taken), {}
+        rate_stem, quantities = unused_stem(("lambda", "Lambda", "kappa"), self.taken), dict[Expr, Scalar]()
         for j, (value, turns) in enumerate(zip(chart.frequencies, chart.space.turns, strict=False), 1):
             name = (self.frequency_stem if turns else rate_stem) + (str(j) if len(chart.frequencies) > 1 else "")
             size = -value if field.enclose(value).real < 0 else value
@@ -135,10 +135,11 @@ class Presentation:
         """The old coordinates and momenta, but for those that stay as they are; None if they are too long to print."""
         chart, given, names = self.chart, self.chart.hamiltonian, self.chart.space.names
         rows, size = [], 0
+        is_absent = chart.field.is_zero if given.intervals else chart.field.may_vanish
         centers = chart.center[len(given.actions) :]
         for name, center, entries in zip(given.coordinates + given.momenta, centers, chart.matrix, strict=True):
             pairs = zip((chart.field.number(center), *entries), (None, *names.coordinates, *names.momenta), strict=True)
-            present = [(x, variable) for x, variable in pairs if not chart.field.may_vanish(x)]
+            present = [(x, variable) for x, variable in pairs if not is_absent(x)]
             terms = [(self(x), variable) for x, variable in present]
             if (size := size + sum(leaves(x) if isinstance(x, se.Basic) else 1 for x, _ in terms)) > _LONGEST_CHANGE:
                 return None

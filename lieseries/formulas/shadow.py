@@ -46,7 +46,7 @@ class Shadow(Tower):
 
     def powers_of(self, polynomial: Polynomial, generator: Generator) -> list[Exact]:
         """Return the coefficients of its powers, from the constant on."""
-        rest, found = self.lift(polynomial), []
+        rest, found = self.lift(polynomial), list[Exact]()
         while not rest.is_zero():
             found.append(Exact(self, rest.subs({generator.name: 0}) / math.factorial(len(found))))
             rest = rest.derivative(generator.name)

@@ -66,8 +66,8 @@ class NormalForm:
         >>> nf = ls.normalize(H, degree=6, coefficients="exact")
         >>> nf.frequency_map(sympy=True)
         [-51*I**2/4 + 3*I + 1]
-        >>> nf.to_normal(nf.to_original([0.1, 0])).round(12)
-        array([ 0.1, ...0. ])
+        >>> np.allclose(nf.to_normal(nf.to_original([0.1, 0])), [0.1, 0])
+        True
     """
 
     precision: int | None = None  # the bits of floats and balls

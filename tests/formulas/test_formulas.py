@@ -49,6 +49,10 @@ def samples(nf, count):
         yield {se.Symbol(x): sign * se.Rational(int(10 ** draw.uniform(2, 4.7)), 10007) for x, sign in signs.items()}
 
 
+def value(expr, values):
+    return float(expr.subs(values)._sympy_().n(30))
+
+
 def holds(conditions, values):
     with precision(200):
         return all(BallEvaluator({x: BallEvaluator({})(v) for x, v in values.items()})(c) > 0 for c in conditions)
@@ -100,7 +104,7 @@ def test_the_report_reads_back_as_z(name):
     assert points
     for values in points:
         values |= {se.Symbol(action): se.Rational(j, 7) for j, action in enumerate(nf.actions, 2)}
-        assert float(total.subs(values).n(200)) == pytest.approx(float(nf.expr.subs(values).n(200)), rel=1e-14)
+        assert value(total, values) == pytest.approx(value(nf.expr, values), rel=1e-14)
 
 
 @pytest.mark.parametrize("name", [name for name in PROBLEMS if name != "Hill"])

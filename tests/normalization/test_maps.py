@@ -205,6 +205,9 @@ def test_a_ring_of_equal_cells_has_the_cell_s_normal_form_many_times():
         expected = 100 * float(coefficient(single, powers[::-1] if swapped else powers))
         assert coefficient(ring, powers) == pytest.approx(expected, rel=1e-9)
     assert not ring.warnings
+    ball = coefficient(example_form("fodo_ring", coefficients="ball", degree=4), (2, 0))
+    assert ball.rad() < 1e-6
+    assert float(ball) == pytest.approx(coefficient(ring, (2, 0)), rel=1e-10)
 
 
 def test_the_remainder_has_a_least_step_and_the_invariant_is_kept(tmp_path):

@@ -126,11 +126,17 @@ def no_closed_form(element: Flow) -> str:
 def linear_maps(mapping: Map, points: Sequence[Point], field: Field, proved: bool, start: Matrix) -> list[Matrix]:
     """Return `start`, and then its product with the Jacobians of more and more elements."""
     products, known = [start], dict[tuple[Explicit | Flow, Point], Matrix]()
+    blocks: list[tuple[int, Matrix]] = []
     with field.working():
         for key in zip(mapping.cell, points, strict=False):
             if key not in known:
                 known[key] = jacobian(mapping, *key, field)
-            product = known[key] @ products[-1]
+            length, block = 1, known[key]
+            # Radii grow by a factor in each product, so balls go through a tree of log n products, not a chain of n.
+            while proved and not field.exact and blocks and blocks[-1][0] == length:
+                length, block = 2 * length, block @ blocks.pop()[1]
+            blocks.append((length, block))
+            product = block @ products[-length]
             products.append(product if proved else settled(product, field.bits))
     return products
 
