@@ -11,13 +11,16 @@ from collections.abc import Callable
 from typing import Any
 
 import lieseries as ls
-from lieseries.export import data, reports
+from lieseries.export import data, ensembles, reports
 from lieseries.export.normal_form import normal_form_report
 from lieseries.problem.files import Problem, example_names, example_text, read_value
 from lieseries.problem.options import whole_number
 from lieseries.system.errors import InputError, shorten
 from lieseries.system.files import Json, atomic_write, require_writable
 
+_ENSEMBLE = (
+    "orbits", "time", "step", "seed", "samples", "starts", "fli_time", "boundary", "estimator", "relative_error", "budget"
+)  # fmt: skip
 _OUTPUTS = ("latex", "save", "plot", "checkpoint")
 
 
@@ -111,8 +114,8 @@ def _sweep(arguments: Namespace, problem: Problem) -> None:
     for key, text in (_assignment(entry, "--vary") for entry in arguments.vary):
         values = read_value(f"[{text}]")
         vary[key] = values if isinstance(values, list) else [read_value(part) for part in text.split(",")]
-    measures = arguments.orbits is not None or arguments.time is not None
-    ensemble = _given(arguments, "orbits", "time", "step", "seed", "samples") if measures else None
+    given = _given(arguments, *_ENSEMBLE)
+    ensemble = given if set(given) - {"step", "seed", "samples"} else None
     result = ls.sweep(
         problem.hamiltonian,
         vary,
@@ -123,7 +126,7 @@ def _sweep(arguments: Namespace, problem: Problem) -> None:
     for run in result.runs:
         for note in run["warnings"]:
             warnings.warn(f"at {run['parameters']}: {note}", ls.LieSeriesWarning, stacklevel=1)
-    _deliver(arguments, result, data.sweep_data, reports.sweep_report)
+    _deliver(arguments, result, ensembles.sweep_data, ensembles.sweep_report)
 
 
 def _on_map(arguments: Namespace, problem: Problem) -> None:
@@ -156,9 +159,9 @@ def _on_normal_form(arguments: Namespace, problem: Problem) -> None:
         ),
         "diffusion": (
             "diffusion",
-            ("orbits", "time", "step", "samples", "seed", "progress", "checkpoint", "cluster"),
-            data.diffusion_data,
-            reports.diffusion_report,
+            (*_ENSEMBLE, "progress", "checkpoint", "cluster"),
+            ensembles.diffusion_data,
+            ensembles.diffusion_report,
         ),
     }
     function, flags, as_data, as_text = commands[arguments.command]

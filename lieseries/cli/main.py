@@ -27,7 +27,14 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "energies": {"type": float, "nargs": "+", "default": (), "metavar": "E", "help": "levels of E_Z to draw"},
     "seed": {"type": int, "metavar": "N", "help": "seed of the ensemble (default 0)"},
     "samples": {"type": int, "metavar": "N", "help": "times at which the ensemble is sampled (default 50)"},
+    "starts": {"choices": ("all", "chaotic"), "help": "take all starts (the default), or those with a chaotic FLI"},
+    "fli-time": {"type": float, "metavar": "T", "help": "the time that chaos has to show itself (default: time/20)"},
+    "boundary": {"type": float, "metavar": "R", "help": "leave out the orbits that pass this radius"},
+    "estimator": {"choices": ("variance", "windows"), "help": "the spread since the start, or over all windows"},
+    "relative-error": {"type": float, "metavar": "E", "help": "add orbits and time until D has this error, as 0.2"},
+    "budget": {"type": float, "metavar": "B", "help": "the most orbits x time for that (default: 30 times the first)"},
 }
+_ENSEMBLE = ("seed", "samples", "starts", "fli-time", "boundary", "estimator", "relative-error", "budget")
 
 
 def _command(
@@ -104,8 +111,7 @@ def _parser() -> argparse.ArgumentParser:
         "checkpoint",
         "cluster",
         "step",
-        "seed",
-        "samples",
+        *_ENSEMBLE,
     )
     own.add_argument(
         "--vary", action="append", required=True, metavar="KEY=V1,V2", help="the values; several lists change together"
@@ -151,8 +157,7 @@ def _parser() -> argparse.ArgumentParser:
         "checkpoint",
         "cluster",
         "step",
-        "seed",
-        "samples",
+        *_ENSEMBLE,
     )
     own.add_argument("--orbits", type=int, metavar="N", help="number of orbits (default 100)")
     own.add_argument("--time", type=float, metavar="T", help="length of each orbit (default 1e6)")
