@@ -19,7 +19,8 @@ from lieseries.system.errors import InputError, shorten
 from lieseries.system.files import Json, atomic_write, require_writable
 
 _ENSEMBLE = (
-    "orbits", "time", "step", "seed", "samples", "starts", "fli_time", "boundary", "estimator", "relative_error", "budget"
+    "orbits", "time", "step", "seed", "samples", "starts", "fli_time", "boundary", "estimator",
+    "relative_error", "budget",
 )  # fmt: skip
 _OUTPUTS = ("latex", "save", "plot", "checkpoint")
 

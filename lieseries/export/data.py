@@ -19,12 +19,10 @@ from lieseries.symbolic.trees import Expr
 from lieseries.system.files import Json
 
 if TYPE_CHECKING:
-    from lieseries.dynamics.diffusion import Diffusion
     from lieseries.dynamics.fli import FLIMap
     from lieseries.dynamics.resonances import Resonances
     from lieseries.dynamics.sections import Section
     from lieseries.normalization.result import NormalForm
-    from lieseries.studies.sweep import Sweep
 
 
 def exact_text(expr: Expr) -> str:
@@ -152,10 +150,6 @@ def _fields(result: object, *keys: str) -> dict[str, Json]:
     return {key: getattr(result, key) for key in keys}
 
 
-def sweep_data(result: Sweep) -> dict[str, Json]:
-    return _fields(result, "runs", "laws", "seconds")
-
-
 def fli_data(result: FLIMap) -> dict[str, Json]:
     return _fields(result, "axes", "variables", "x", "y", "fli", "time", "step", "energy_error", "seconds")
 
@@ -168,25 +162,3 @@ def section_data(result: Section) -> dict[str, Json]:
         "points": orbits(result.points),
         "true_points": orbits(result.true_points),
     }
-
-
-def diffusion_data(result: Diffusion) -> dict[str, Json]:
-    variances = {
-        key: {name: result.variances(name, old) for name in result.quantities}
-        for key, old in (("variances", False), ("old_variances", True))
-    }
-    return (
-        _fields(
-            result,
-            "diffusion",
-            "old_diffusion",
-            "remainder_norm",
-            "energy_error",
-            "step",
-            "method",
-            "times",
-            "warnings",
-            "seconds",
-        )
-        | variances
-    )

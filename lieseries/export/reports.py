@@ -16,11 +16,9 @@ from lieseries.system.errors import shorten
 
 if TYPE_CHECKING:
     from lieseries.algebra.series import Series
-    from lieseries.dynamics.diffusion import Diffusion
     from lieseries.dynamics.fli import FLIMap
     from lieseries.dynamics.resonances import Resonances
     from lieseries.dynamics.sections import Section
-    from lieseries.studies.sweep import Sweep
 
 
 def _known(expr: Expr, series: Series) -> Expr:
@@ -87,35 +85,7 @@ def resonances_report(geometry: Resonances) -> str:
     return "\n".join(lines)
 
 
-def _with_error(value: float, error: float | None, form: str) -> str:
-    return f"{value:{form}}" + ("" if error is None else f" +/- {error:{form}}")
-
-
-def sweep_report(result: Sweep) -> str:
-    lines = [f"{'':<28}{'order':>6}{'r_opt':>7}  {'remainder (estimate)':<22}"]
-    for run in result.runs:
-        label = ", ".join(f"{name} = {value}" for name, value in run["parameters"].items())
-        found = (
-            "not reached: raise `order` or give --max-order"
-            if run["optimal_step"] is None
-            else f"{run['optimal_step']:>5}  {run['optimal_remainder']:<22.6e}"
-        )
-        measured = "".join(
-            f"D({name}) = {_with_error(d['value'], d['error'], '.1e')}  "
-            for name, d in list(run.get("diffusion", {}).items())[:2]
-        )
-        lines.append(f"{label:<28}{run['order']:>6}  {found}{measured}".rstrip())
-    lines += ["", "Fitted laws"] * bool(result.laws)
-    for law in result.laws.values():
-        intercept, exponent = (
-            _with_error(law["intercept"], law["intercept_error"], ".3g"),
-            _with_error(law["exponent"], law["error"], ".3g"),
-        )
-        lines.append(f"  log10 {law['y']} = ({intercept}) + ({exponent}) log10 {law['x']}, from {law['points']} points")
-    return "\n".join(lines)
-
-
-def _integration(result: FLIMap | Section | Diffusion) -> str:
+def _integration(result: FLIMap | Section) -> str:
     return f"Step {result.step:.4g}; largest energy error {result.energy_error:.2e}; took {result.seconds:.1f} s."
 
 
@@ -142,21 +112,4 @@ def section_report(result: Section) -> str:
             lines.append(f"  {label}: {np.isfinite(points[..., 0]).sum()} crossings of {len(points)} orbits")
             if short := np.isnan(points[:, -1, 0]).sum():
                 lines[-1] += f", of which {short} escaped or crossed less often"
-    return "\n".join([*lines, _integration(result)])
-
-
-def diffusion_report(result: Diffusion) -> str:
-    lines = [f"{result.values.shape[2]} orbits to t = {result.times[-1]:g}; variance = D t"]
-    for title, estimates, old in (
-        ("In the new variables", result.diffusion, False),
-        ("In the old variables, for comparison", result.old_diffusion, True),
-    ):
-        lines += ["", title]
-        for name, found in estimates.items():
-            exponent = _with_error(found["exponent"], found["exponent_error"], ".2f")
-            lines.append(
-                f"  D({name}) = {_with_error(found['value'], found['error'], '.2e')}; exponent of growth {exponent}; "
-                f"last variance {result.variances(name, old)[-1]:.2e}"
-            )
-    lines += ["", f"Remainder (estimate): {result.remainder_norm:.4e}"] if result.remainder_norm is not None else [""]
     return "\n".join([*lines, _integration(result)])

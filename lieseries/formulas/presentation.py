@@ -22,7 +22,7 @@ from lieseries.series.ring import Piece, Shown
 from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import InputError
 
-_LONGEST_CHANGE = 400  # leaves of exact entries, or numbers, in the change to the linear modes
+_LONGEST_CHANGE = 400  # numbers in the change to the linear modes; a leaf of an expression counts as two
 _SPARE_DIGITS = 20  # A radius that is so far below the last digit is not printed.
 
 
@@ -141,7 +141,9 @@ class Presentation:
             pairs = zip((chart.field.number(center), *entries), (None, *names.coordinates, *names.momenta), strict=True)
             present = [(x, variable) for x, variable in pairs if not is_absent(x)]
             terms = [(self(x), variable) for x, variable in present]
-            if (size := size + sum(leaves(x) if isinstance(x, se.Basic) else 1 for x, _ in terms)) > _LONGEST_CHANGE:
+            if (
+                size := size + sum(2 * leaves(x) if isinstance(x, se.Basic) else 1 for x, _ in terms)
+            ) > _LONGEST_CHANGE:
                 return None
             if [variable for _, variable in terms] != [name] or terms[0][0] != 1:
                 rows.append(Change(name, terms))

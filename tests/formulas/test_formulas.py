@@ -50,12 +50,12 @@ def samples(nf, count):
 
 
 def value(expr, values):
-    return float(expr.subs(values)._sympy_().n(30))
+    with precision(200):
+        return BallEvaluator({x: BallEvaluator({})(number) for x, number in values.items()})(expr)
 
 
 def holds(conditions, values):
-    with precision(200):
-        return all(BallEvaluator({x: BallEvaluator({})(v) for x, v in values.items()})(c) > 0 for c in conditions)
+    return all(value(condition, values) > 0 for condition in conditions)
 
 
 def test_l4_has_deprit_s_form():
@@ -104,7 +104,7 @@ def test_the_report_reads_back_as_z(name):
     assert points
     for values in points:
         values |= {se.Symbol(action): se.Rational(j, 7) for j, action in enumerate(nf.actions, 2)}
-        assert value(total, values) == pytest.approx(value(nf.expr, values), rel=1e-14)
+        assert abs(value(total - nf.expr, values)) < 1e-40
 
 
 @pytest.mark.parametrize("name", [name for name in PROBLEMS if name != "Hill"])

@@ -1,8 +1,10 @@
 """LaTeX that says what the series says, and fits the page."""
 
 import re
+import runpy
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 from support import cartesian, example_form
@@ -51,6 +53,13 @@ def test_a_cut_says_what_was_left_out():
 @pytest.mark.parametrize("name", example_names())
 def test_every_example_fits_the_page(name, tmp_path):
     assert compiles(example_form(name).latex(document=True), tmp_path)
+
+
+@pytest.mark.parametrize("name", example_names())
+def test_the_gallery_shows_today_s_result(name):
+    docs = Path(__file__).parents[2] / "docs"
+    entry = runpy.run_path(str(docs / "gallery.py"))["entry"]
+    assert entry(name, example_form(name)) in (docs / "gallery.md").read_text(encoding="utf-8")
 
 
 @needs_latex
