@@ -153,7 +153,8 @@ class Piece(abc.ABC):
         sizes = modulus(np.abs(rows[:, 0]), np.abs(rows[:, 1]))
         with np.errstate(over="ignore", invalid="ignore"):
             suprema = monomial_suprema(self.ring.space, exponents, radius)
-            return float((sizes * suprema).sum(where=sizes > 0)), float((rows[:, 2] + rows[:, 3]) @ suprema)
+            errors = rows[:, 2] + rows[:, 3]
+            return float((sizes * suprema).sum(where=sizes > 0)), float((errors * suprema).sum(where=errors > 0))
 
     def norms_by_size(self, radius: float, angles: tuple[int, ...]) -> np.ndarray:
         """Return the norm of the terms of each Fourier size in these angles."""
