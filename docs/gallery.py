@@ -11,7 +11,8 @@ TERMS = 8
 INTRODUCTION = f"""# Gallery
 
 Each problem that ships with lieseries, and the first {TERMS} terms of its normal form Z. To run one:
-`lieseries example NAME > mine.toml`, and then `lieseries normalize mine.toml`. [which-keys.md](which-keys.md) helps to choose.
+`lieseries example NAME > mine.toml`, and then `lieseries normalize mine.toml`.
+[which-keys.md](which-keys.md) helps to choose.
 """
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import lieseries as ls
@@ -99,4 +100,4 @@ def test_every_public_name_exists_and_is_in_the_reference():
     assert sorted(ls.__all__) == sorted(name for names in ls._HOMES.values() for name in names)
     for name in ls.__all__:
         assert getattr(ls, name).__doc__, name
-        assert f"`{name}" in reference or f"`ls.{name}" in reference, name
+        assert re.search(rf":: lieseries\.{name}\b", reference), name

@@ -282,7 +282,12 @@ class Series(Truncated):
         return expr.xreplace(self.chart.offsets) if isinstance(self.chart, FreeChart) else expr
 
     def terms(self) -> list[Term]:
-        """Return the terms in actions and angles, with all orders summed."""
+        """Return the terms, with all orders summed.
+
+        Each stands for I^powers (cos · cos k·θ + sin · sin k·θ), with k its `harmonic`. `cos` and `sin` are floats, arb
+        balls or expressions, and `error` is the estimated error of floats. `hyperbolic` and `cartesian` hold any other
+        factors of q and p.
+        """
         return terms_of(self.total)
 
     @functools.cached_property
@@ -324,7 +329,10 @@ class Series(Truncated):
             raise InputError(f"`radius` must be a number that is not negative, not {radius!r}.")
 
     def lambdify(self, parameters: Mapping[str, float] | None = None) -> SeriesFunction:
-        """Return the series as a function on numpy arrays. `parameters` gives numbers to the symbols that it holds."""
+        """Return a compiled function of points, given the `parameters` that are symbols.
+
+        It also has `gradient(points)`, `vector_field(points)` and `variables`.
+        """
         offsets = self.chart.offsets if isinstance(self.chart, FreeChart) else {}
         values = {str(name): value for name, value in (parameters or {}).items()}
         conditions = Conditions(self.chart, self.pieces.values(), values)
