@@ -48,7 +48,9 @@ class Conversions:
         unit = action_unit(points, rows)
         if (key := (unit, *points.values.values())) not in self._motions:
             self._motions = dict(list(self._motions.items())[-3:])
-            watched = self._theory.chart.may_vanish(self._theory.divisors, points.positive)
+            # A symbol that is zero may cancel, as J2 does. Where it does not, the tables say so.
+            signed = {symbol for symbol, value in points.values.items() if value >= 0}
+            watched = self._theory.chart.may_vanish(self._theory.divisors, signed)
             self._motions[key] = Motion(*self._drivers, Setting(self._theory.chart, points, unit, watched))
         return self._motions[key]
 

@@ -178,6 +178,8 @@ def document(contents: Contents, digits: int, max_terms: int | None) -> str:
     heads = {name: [Box(rf"\dot{{{_math(name)}}}", tex.width(tex.symbol(name)))] for name in rates}
     rate_rows = [row for name, rate in rates.items() for row in rate.rows(heads[name], digits, max_terms, 0)]
     parts.append(f"The secular rates{averaged} are\n" + _display(rate_rows))
+    if theory.gap:
+        parts.append(f"A generator that removes ${_math(given.angles[0])}$ has no closed form, and is left out.")
     for name, generator in generators.items():
         notes = _special_functions(theory) if name == given.angles[0] else ""
         parts.append(

@@ -216,3 +216,7 @@ def test_a_perturbation_that_is_not_small_is_named():
     nf = theory("-1/(2*a) - eps*x", PLANE, steps=1)
     with pytest.warns(ls.LieSeriesWarning, match="not small"):
         nf.convert([1, 0.1, 1.5, 0], "mean", "elements", {"eps": 0.25})
+
+
+def test_without_a_perturbation_the_map_is_the_identity(j2):
+    assert j2[3].convert(ORBIT, "elements", "mean", {"eps": 0}) == pytest.approx(ORBIT, abs=1e-15)
