@@ -289,11 +289,11 @@ class KeplerNormalForm(Conversions, NormalForm):
 
     def extra_data(self) -> dict[str, Json]:
         return {
-            "kepler": str(self._orbit_chart.mu),
+            "kepler": self._orbit_chart.mu,
             "in_space": self._orbit_chart.in_space,
             "eliminate": self.eliminate,
             "eccentricity_order": self.eccentricity_order,
-            "secular_rates": [str(rate.expr) for rate in self.rates.values()],
+            "secular_rates": [rate.expr for rate in self.rates.values()],
         }
 
     def description(self) -> dict[str, Json]:
