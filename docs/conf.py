@@ -15,3 +15,16 @@ html_theme = "furo"
 html_title = "lieseries"
 html_show_copyright = False
 html_copy_source = False
+html_static_path = ["static"]
+html_css_files = ["site.css"]
+
+
+def keep_as_text(app, what, name, member, options, lines):
+    """Bars are absolute values, and what stands before a property's colon is no type."""
+    lines[:] = [line if line.lstrip().startswith((">>>", "...")) else line.replace("|", r"\|") for line in lines]
+    if what in ("property", "attribute") and lines:
+        lines[0] = lines[0].replace(": ", "\N{RATIO} ")
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", keep_as_text, priority=400)
