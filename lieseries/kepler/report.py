@@ -13,6 +13,7 @@ from lieseries.kepler.terms import CENTRE, INTEGRAL, LOGARITHM
 from lieseries.kepler.writing import sum_boxes, sum_text
 from lieseries.latex import tex
 from lieseries.latex.tex import Box
+from lieseries.symbolic.text import as_text
 from lieseries.symbolic.trees import Expr
 from lieseries.system.errors import shorten
 
@@ -75,7 +76,7 @@ def text_report(contents: Contents, max_terms: int | None) -> str:
     chart = theory.chart
     given, formulas = chart.hamiltonian, ElementFormulas(chart)
     facts = [
-        ("Hamiltonian", shorten(given.expr, 400)),
+        ("Hamiltonian", shorten(as_text(given.expr), 400)),
         ("Parameters", shorten(", ".join(f"{name} = {value}" for name, value in given.parameters.items()), 400)),
         (
             "Kepler",
