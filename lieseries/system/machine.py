@@ -104,6 +104,9 @@ def _in_pool() -> bool:
 def in_parallel(task: Callable[[int, int], object], worthwhile: bool = True) -> None:
     """Call task(share, shares) once for each share of the work. `task` must release the GIL to gain anything."""
     shares = thread_count() if worthwhile and not _in_pool() else 1
+    if shares == 1:
+        task(0, 1)
+        return
     others = [_pool(shares).submit(task, share, shares) for share in range(1, shares)]
     try:
         task(0, shares)

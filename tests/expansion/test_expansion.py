@@ -8,7 +8,7 @@ import sympy
 from support import action_angle, assert_close, assert_encloses, cartesian, domain_points, quietly, same, scaled_energy
 
 import lieseries as ls
-from lieseries.expansion.fourier import chebyshev
+from lieseries.expansion.fourier import chebyshev, sampling
 
 
 @pytest.mark.parametrize(
@@ -257,3 +257,27 @@ def test_a_decimal_frequency_does_not_spoil_a_near_resonance():
 def test_a_normal_form_that_is_probably_not_the_one_meant_says_so(text, options, message):
     with pytest.warns(ls.LieSeriesWarning, match=message):
         ls.normalize(action_angle(text), steps=4, **options)
+
+
+PRODUCTS = [
+    "1/((3 + cos(phi1) + cos(phi2))*(2 + cos(phi2 - phi1)))",
+    "exp(sin(phi1))*sqrt(2 + cos(phi2))/(2.5 + sin(phi1 + 1) + cos(2*phi2)/2)",
+    "1/((9 + cos(phi1))^2*(1.6 + sin(phi2))) + 1/(5 + cos(phi1 + phi2))",
+]
+
+
+@pytest.mark.parametrize("product", PRODUCTS)
+def test_products_of_analytic_factors_keep_their_tiny_coefficients(product, monkeypatch):
+    hamiltonian = action_angle(f"I1 + sqrt(2)*I2 + eps*({product})")
+    options = {"center": [0, 0], "steps": 0, "order": 8, "fourier_step": 3}
+    plain = ls.normalize(hamiltonian, **options, coefficients="ball", precision=106).remainder
+    monkeypatch.setattr(sampling, "fourier_piece", None)
+    monkeypatch.setitem(chebyshev.SAMPLED_ANGLES, "ball", 0)
+    for ring, tolerance in (("ball", 1e-6 if "2*phi2" in product else 1e-8), ("float", 1e-11)):
+        fast = ls.normalize(hamiltonian, **options, coefficients=ring, precision=53).remainder
+        for order, piece in plain.pieces.items():
+            found, exact = fast.pieces[order].terms(), piece.terms()
+            largest = max(abs(value).mid() for value in exact.values())
+            for key, value in exact.items():
+                assert found[key].overlaps(value) if key in found else abs(value) < 1e-20 * largest
+                assert key not in found or found[key].rad() < tolerance * largest

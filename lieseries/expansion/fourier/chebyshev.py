@@ -1,32 +1,53 @@
-"""A fast path to the Fourier coefficients of F(u(φ)) in doubles, where u is a trigonometric polynomial.
+"""A fast path to the Fourier coefficients of a product of factors F(u(φ)), each with a trigonometric polynomial u.
 
-With u scaled into [−1, 1], F = Σ c_j T_j(u). The Chebyshev polynomial T_j(u) has no harmonic past j times the degree of
-u, so a high harmonic takes its rounding error from small c_j alone. docs/proof.md bounds that error.
+With u scaled into [−1, 1], F = Σ c_j T_j(u). The Chebyshev polynomial T_j(u) moves no harmonic by more than j times the
+degree of u, so a high harmonic takes its rounding error from small numbers alone. docs/kernels.md bounds that error.
 """
 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import symengine as se
 from flint import arb
 
+from lieseries.expansion.fourier.recurrence import Rows
 from lieseries.expansion.fourier.sampling import proved_decay, sampled_coefficients
 from lieseries.scalars.balls import double_rows, precision, upper
 from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
-from lieseries.series.harmonics import half_ball, half_count, orientation
 from lieseries.series.ring import Piece, Ring
 from lieseries.symbolic.angles import is_trigonometric_polynomial
 from lieseries.symbolic.trees import Expr, Substitution, factors_of, summands
-from lieseries.system.compiled import kernel
 from lieseries.system.errors import InputError
-from lieseries.system.machine import require_memory
 
 Array = np.ndarray
 _ARGUMENT, _TURN = se.Symbol(" u"), se.Symbol(" t")  # The space keeps them apart from any declared name.
 _MAX_DEGREE = 3000
+SAMPLED_ANGLES = {"float": 1, "ball": 2}  # Products in so few angles are sampled: that is quick enough, and tighter.
+
+
+class _Factor(NamedTuple):
+    """Σ series[j] T_j(v), with v = Σ weights e^{i shifts·φ} and |v| ≤ 1."""
+
+    shifts: Array
+    weights: Array
+    is_even: bool
+    series: Array
+    errors: Array  # of term j, from the input and from rounding, for a function of norm 1
+    cut: float  # a bound on the terms that are left out
+
+    @property
+    def degree(self) -> int:
+        return int(np.abs(self.shifts).sum(axis=1).max())
+
+    @property
+    def moves(self) -> Array:
+        """How far each term moves a harmonic."""
+        return np.arange(len(self.series)) * self.degree
 
 
 def _as_composition(atom: Expr, angles: Sequence[Expr]) -> tuple[Expr, Expr] | None:
@@ -48,65 +69,26 @@ def _as_composition(atom: Expr, angles: Sequence[Expr]) -> tuple[Expr, Expr] | N
     return Substitution(replacements)(atom), found.pop()
 
 
-@kernel
-def _recurrence(weights: Array, neighbours: Array, lengths: Array, series: Array, total: Array, sizes: Array) -> None:
-    """Sum series[j] T_j(u) into `total`. neighbours[h, i] is 2 × the place of k_h − l_i, plus 1 if it is mirrored.
-
-    `sizes` sums what went into each part, weighed by the number of steps that have rounded it.
-    """
-    previous, current = np.zeros(len(neighbours) + 1, np.complex128), np.zeros(len(neighbours) + 1, np.complex128)
-    current[0] = 1
-    total[0] = series[0]
-    for degree in range(1, len(series)):
-        doubling = 2.0 if degree > 1 else 1.0
-        for h in range(lengths[degree]):
-            value = 0j
-            for i in range(len(weights)):
-                entry = current[np.uint64(neighbours[h, i] >> 1)]
-                value += weights[i] * complex(entry.real, entry.imag * (1 - 2 * (neighbours[h, i] & 1)))
-            if h < len(sizes):
-                rounded = abs(series[degree]) * (8 + 2 * degree)
-                sizes[h, 0] += rounded * (doubling * abs(value.real) + abs(previous[h].real))
-                sizes[h, 1] += rounded * (doubling * abs(value.imag) + abs(previous[h].imag))
-            previous[h] = complex(doubling * value.real, doubling * value.imag) - previous[h]
-        previous[0] = previous[0].real
-        previous, current = current, previous
-        for h in range(min(lengths[degree], len(total))):
-            total[h] += complex(series[degree] * current[h].real, series[degree] * current[h].imag)
+def _as_compositions(atom: Expr, angles: Sequence[Expr]) -> list[tuple[Expr, Expr]]:
+    """Return pairs (F, u) with atom = Π F(u); none if there is no such form."""
+    if whole := _as_composition(atom, angles):
+        return [whole]
+    outers = defaultdict(list)
+    for factor in factors_of(atom):
+        if (composition := _as_composition(factor, angles)) is None:
+            return []
+        outers[composition[1]].append(composition[0])
+    return [(se.Mul(*outers[inner]), inner) for inner in sorted(outers, key=str)]
 
 
-def _neighbours(dimension: int, reach: int, shifts: Array) -> Array:
-    count = half_count(dimension, reach)
-    require_memory(
-        count * (100.0 + 4 * len(shifts)),
-        f"the Fourier series in {dimension} angles",
-        "Lower `order` or `fourier_step`.",
-    )
-    ball = half_ball(dimension, reach)
-    table = np.empty((count, len(shifts)), np.int32)
-    for index, shift in enumerate(shifts):
-        moved = ball.columns[:, :count] - shift[:, None]
-        signs = orientation(moved)
-        inside = np.abs(moved).sum(axis=0) <= reach
-        table[:, index] = np.where(inside, 2 * ball.index(moved * signs * inside) + (signs < 0), 2 * count)
-    return table
-
-
-def chebyshev_piece(
-    ring: Ring, atom: Expr, angles: Sequence[Expr], radius: int, polynomial: Callable[[Expr], Piece]
-) -> Piece | None:
-    """Return the harmonics of `atom` with |k| ≤ radius, or None where this method does not apply."""
-    if (composition := _as_composition(atom, angles)) is None:
+def _factor(ring: Ring, outer: Expr, inner: Piece, radius: int) -> _Factor | None:
+    exponents, rows = inner.rectangles()
+    turning = exponents.any(axis=1)
+    if not turning.any():
         return None
-    outer, inner = composition
-    exponents, rows = polynomial(inner).rectangles()
-    columns = np.flatnonzero(exponents.any(axis=0))
-    if not len(columns):
-        return None
-    shifts, turning = exponents[:, columns], exponents.any(axis=1)
-    degree = int(np.abs(shifts).sum(axis=1).max())
+    degree = int(np.abs(exponents).sum(axis=1).max())
     # u = middle + half_width × v with |v| ≤ 1; v has the doubles `weights` up to `perturbation` in the sum of moduli.
-    middle, values = float(rows[~turning, 0].sum()), (rows[:, 0] + 1j * rows[:, 1]) * turning
+    middle, values = float(rows[~turning, 0].sum()), rows[turning, 0] + 1j * rows[turning, 1]
     half_width = float(rounded_up(np.abs(values).sum() + rows[:, 2:].sum(), len(rows) + 8))
     weights = values.real / half_width + 1j * (values.imag / half_width)
     perturbation = rounded_up(rows[:, 2:].sum() / half_width + 2 * UNIT_ROUNDOFF, 2 * len(rows) + 4)
@@ -125,31 +107,71 @@ def chebyshev_piece(
     series[1:] *= 2
     noise = np.abs(series[:, 0]) <= series[:, 1]
     series[noise] = series[noise, 1:] * [0, 2]
-
-    # Only harmonics that can still reach |k| ≤ radius are carried.
+    with precision(64):
+        cut = upper(2 * size * (-arb(width) * (last + 1)).exp() / -(-arb(width)).expm1())
     steps = np.arange(last + 1)
-    reaches = np.minimum(steps * degree, radius + (last - steps) * degree)
-    neighbours = _neighbours(len(columns), int(reaches.max()), shifts[turning])
-    ball = half_ball(len(columns), radius)
-    total = np.zeros(ball.counts[radius], np.complex128)
-    summed = np.zeros((len(total), 2))
-    _recurrence(weights[turning], neighbours, ball.counts[reaches], series[:, 0].copy(), total, summed)
-    summed[0] = summed[0, 0] + 8 * abs(series[0, 0]), 0
+    errors = np.abs(series[:, 0]) * (steps * (steps + 1) * local_error + 2 * (last + 2) * UNIT_ROUNDOFF) + series[:, 1]
+    return _Factor(exponents[turning], weights, not rows[:, 1::2].any(), series[:, 0].copy(), errors, cut)
 
-    result = np.zeros((len(total), 4))
-    result[:, 0], result[:, 1] = total.real, total.imag
-    if ring.encloses:
-        with precision(64):
-            cut = upper(2 * size * (-arb(width) * (last + 1)).exp() / -(-arb(width)).expm1())
-        errors = (
-            np.abs(series[:, 0]) * (steps * (steps + 1) * local_error + 2 * (last + 2) * UNIT_ROUNDOFF) + series[:, 1]
-        )
-        from_degree = rounded_up(np.cumsum(errors[::-1])[::-1] + cut + RADIUS_FLOOR, last + 16)
-        sizes = np.abs(ball.columns[:, : len(total)]).sum(axis=0)
-        result[:, 2] = from_degree[-(-sizes // degree)]
-        result[1:, 3] = result[1:, 2] * rows[:, 1::2].any()  # An even u has real coefficients.
-    else:
-        result[:, 2:] = UNIT_ROUNDOFF * summed
-    harmonics = np.zeros((len(total), exponents.shape[1]), np.int16)
-    harmonics[:, columns] = ball.columns[:, : len(total)].T
-    return ring.from_rectangles(np.vstack([harmonics, -harmonics[1:]]), np.vstack([result, result[1:] * [1, -1, 1, 1]]))
+
+def _shell_errors(factor: _Factor, squares: Array, errors: Array) -> Array:
+    """Return bounds on the L² norm of the error in each shell of the factor times G.
+
+    G is computed through some shell R, with these `squares` of the norms of its shells. In all three arrays, entry
+    R + 1 stands for all the shells past R.
+    """
+    count, shells = len(squares), np.arange(len(squares))
+    tails = np.sqrt(np.cumsum(squares[::-1])[::-1])  # The last is zero.
+    window, padded = errors * errors, np.pad(errors * errors, count)
+    total = np.full(count, factor.cut * (tails[0] + math.sqrt(window.sum())) + RADIUS_FLOOR)
+    for move, size, error in zip(factor.moves.tolist(), np.abs(factor.series), factor.errors, strict=True):
+        for step in range(move - factor.degree + 1, min(move, count) + 1) if move else ():
+            window += padded[count - step : 2 * count - step] + padded[count + step : 2 * count + step]
+        near, by_the_edge = (tails[np.clip(first - move, 0, count - 1)] for first in (shells, 2 * count - 2 - shells))
+        total += (size + error) * (np.sqrt(window) + 2 * by_the_edge) + error * near
+    return np.asarray(rounded_up(total, len(factor.series) + 4 * count + 32))
+
+
+def chebyshev_piece(
+    ring: Ring, atom: Expr, angles: Sequence[Expr], radius: int, polynomial: Callable[[Expr], Piece]
+) -> Piece | None:
+    """Return the harmonics of `atom` with |k| ≤ radius, or None where this method does not apply."""
+    compositions = _as_compositions(atom, angles)
+    if len(compositions) > 1 and len(atom.free_symbols & set(angles)) <= SAMPLED_ANGLES[ring.name]:
+        return None
+    factors = [found for outer, inner in compositions if (found := _factor(ring, outer, polynomial(inner), radius))]
+    if not factors or len(factors) < len(compositions):
+        return None
+    factors.sort(key=lambda factor: -len(factor.series) * len(factor.shifts))  # The first starts from a small ball.
+    columns = np.flatnonzero(np.vstack([factor.shifts for factor in factors]).any(axis=0))
+    # Only harmonics that can still reach |k| ≤ radius are carried.
+    edge = (radius + max(int(factor.moves[-1]) for factor in factors) + 1) // 2
+    rows = Rows(len(columns), edge, max(factor.degree for factor in factors))
+    planes = 1 if all(factor.is_even for factor in factors) else 2
+    product, estimates = np.zeros((2, planes, len(rows.shells)))
+    product[0, rows.centres[0]], errors, squares = 1, np.zeros(edge + 2), np.eye(1, edge + 2)[0]
+    for index, factor in enumerate(factors):
+        needed = edge if index + 1 < len(factors) else radius
+        reaches = np.minimum(factor.moves + (edge if index else 0), np.minimum(needed + factor.moves[::-1], edge))
+        with np.errstate(over="ignore", invalid="ignore"):
+            if index:  # Each square that underflows is below that of the floor.
+                squares = rounded_up(rows.squares_by_shell(product) + RADIUS_FLOOR**2, len(rows.shells) + 8)
+                squares[-1] = 0
+            product, sizes, roundings = rows.apply(
+                factor.series, factor.shifts[:, columns], factor.weights, product, reaches, needed
+            )
+            if ring.encloses:
+                errors = _shell_errors(factor, squares, errors)
+            elif index:  # What the factors so far have lost in a shell, they lose in the product too.
+                lost = np.sqrt(rows.squares_by_shell(estimates)[:-1] / squares[:-1])
+                roundings += np.maximum.accumulate(lost)[np.minimum(rows.shells, edge)] / UNIT_ROUNDOFF * sizes
+            estimates = UNIT_ROUNDOFF * roundings
+
+    places, harmonics = rows.half_ball(radius)
+    result = np.zeros((len(places), 4))
+    result[:, :planes] = product[:, places].T
+    result[:, 2 : 2 + planes] = errors[rows.shells[places], None] if ring.encloses else estimates[:, places].T
+    result[0, 3] = 0
+    exponents = np.zeros((len(places), 2 * ring.space.size), np.int16)
+    exponents[:, columns] = harmonics
+    return ring.from_rectangles(np.vstack([exponents, -exponents[1:]]), np.vstack([result, result[1:] * [1, -1, 1, 1]]))

@@ -68,6 +68,8 @@ def _nearest_zero(expr: Expr, angles: Sequence[Expr], values: Mapping[Expr, np.n
             here, beside = np.split(evaluate(np.hstack([x + t * signs, x + (t + 1e-7) * signs])), 2)
             step = here * 1e-7 / (beside - here)
             t = t - step / np.maximum(1, np.abs(step))
+            if np.abs(step).max() < 1e-7:
+                break
         return np.where((np.abs(step) < 1e-6) & (np.abs(t.imag) < 30), t, complex(0, math.inf))
 
     random = np.random.default_rng(0)
@@ -77,7 +79,7 @@ def _nearest_zero(expr: Expr, angles: Sequence[Expr], values: Mapping[Expr, np.n
         return 0.0
     x, signs = random.uniform(0, 2 * np.pi, (len(angles), count)), random.choice([-1.0, 1.0], (len(angles), count))
     t = zeros(x, signs, 1j * random.uniform(0.05, 2, count), 30)
-    for spread in np.geomspace(1, 1e-5, 36):
+    for spread in np.geomspace(1, 1e-5, 36) if len(angles) > 1 else ():  # With one angle the zeros are points.
         best = np.repeat(np.argsort(np.abs(t.imag))[:8], 12)
         if not np.isfinite(t[best[0]]):
             return math.inf

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,13 +14,14 @@ from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
 from lieseries.series.doubles import transform
 from lieseries.series.doubles.transform import TILE
 from lieseries.series.harmonics import half_ball
-from lieseries.system.compiled import fma, kernel, store, vectors_of
+from lieseries.system.compiled import fma, kernel, pack4, store, vectors_of
 from lieseries.system.machine import in_parallel, thread_count
 
 Array = np.ndarray
 load_tile, splat_tile = vectors_of(TILE)
-_BAND_RATIO = 2.0  # rows share a lattice while its size is at most this many times their own
-_BAND_VALUES = 3_000_000  # or until they hold this many values and a fifth of the result, which keeps the grid small
+splat4 = vectors_of(4)[1]
+_BAND_POINTS = 100_000  # Setting up a band takes as long as transforming so many points.
+_BAND_VALUES = 3_000_000  # A band holds at most this many values or a fifth of the result, which keeps the grid small.
 _KEPT_VALUES = 16_000_000
 _PARALLEL_POINTS = 60_000
 _STAGED_POINTS = 1_500_000
@@ -40,7 +41,7 @@ class Bank:
 class Products:
     """Row target[i] of the result gains weight[i] × factor left[i] × factor right[i]. Targets are sorted.
 
-    No factor is both a left and a right one.
+    No factor is both a left and a right one, and the left factors of one bank meet the right factors of one bank.
     """
 
     left: Array
@@ -97,21 +98,29 @@ class Workspace:
 @kernel
 def _root_mean_squares(values: Array, starts: Array, columns: Array, result: Array, share: int, shares: int) -> None:
     """Write the rms over the torus of each row, plain and weighted by each k_j."""
+    sums, last = np.empty(4), len(columns) - 1
     for row in range(share, len(starts) - 1, shares):
-        start, length = starts[row], starts[row + 1] - starts[row]
-        for angle in range(-1, len(columns)):
-            # Scaling by the largest entry keeps the squares from overflow, and their sum from underflow.
-            scale = 1.0
-            for _ in range(2):
-                largest, sums = 0.0, 0.0
-                for h in range(length):
-                    entry = abs(values[np.uint64(start + h)] * (1.0 if angle < 0 else columns[angle, h])) * scale
-                    largest = max(largest, entry)
-                    sums += entry * entry * (0.5 if h else 1.0)
-                if largest == 0 or 1e-100 < largest < 1e100:
+        start, length = np.uint64(starts[row]), np.uint64(starts[row + 1] - starts[row])
+        for first in range(0, len(columns), 3):
+            a, b, c = np.uint64(first), np.uint64(min(first + 1, last)), np.uint64(min(first + 2, last))
+            # Where a square may have overflowed or a sum underflowed, another scale brings the sum into range.
+            for lane in range(4):
+                result[row, min(first + lane, last + 1) if lane else 0] = 0.0
+            for scale in (1.0, 2.0**600, 2.0**-600):
+                total, missing = splat4(0.0), False
+                for h in range(np.uint64(1), length):
+                    weights = pack4(1.0, float(columns[a, h]), float(columns[b, h]), float(columns[c, h]))
+                    entries = splat4(values[start + h] * scale) * weights
+                    total = fma(entries, entries, total)
+                constant = values[start] * scale if length else 0.0
+                store(sums, 0, fma(total, splat4(0.5), pack4(constant * constant, 0.0, 0.0, 0.0)))
+                for lane in range(4):
+                    column = min(first + lane, last + 1) if lane else 0
+                    if result[row, column] == 0 and 2.0**-950 < sums[lane] < math.inf:
+                        result[row, column] = math.sqrt(sums[lane]) / scale + 5e-324
+                    missing |= result[row, column] == 0 and (scale == 1 or sums[lane] != 0)
+                if not missing:
                     break
-                scale = 1 / max(largest, 1e-300)
-            result[row, angle + 1] = math.sqrt(sums) / scale
 
 
 @kernel
@@ -134,21 +143,39 @@ def _power_of_two_above(values: Array) -> Array:
     return np.asarray(np.ldexp(1.0, np.maximum(np.frexp(values)[1], -900)))
 
 
-def _bands(lengths: Array) -> Iterator[Array]:
-    """Yield sets of result rows that share one lattice."""
-    distinct = np.unique(lengths[lengths > 0])[::-1].tolist()
-    most = max(_BAND_VALUES, lengths.sum() // 5)
-    while distinct:
-        top = distinct[0]
-        fitting = (
-            length
-            for length in distinct
-            if (length * _BAND_RATIO >= top or top < 400)
-            and ((lengths >= length) & (lengths <= top)).sum() * top <= most
-        )
-        bottom = min(fitting, default=top)
-        yield np.flatnonzero((lengths >= bottom) & (lengths <= top))
-        distinct = [length for length in distinct if length < bottom]
+def _bands(dimension: int, radii: Array, factors: int, products: Products) -> list[tuple[int, int]]:
+    """Return the least and the greatest radius of the sets of result rows that share a lattice, at the least cost.
+
+    A wide band wastes points on its short rows, but each band transforms its factors anew.
+    """
+    present = np.flatnonzero(np.bincount(products.target, minlength=len(radii)))
+    rows = np.bincount(radii[present])
+    levels = np.flatnonzero(rows).tolist()
+    own = radii[products.target]
+    lowest, highest = np.full(factors, len(rows)), np.full(factors, -1)
+    for side in (products.left, products.right):
+        np.minimum.at(lowest, side, own)
+        np.maximum.at(highest, side, own)
+    # Each of these counts what lies below a radius.
+    rows_below, products_below, starting, ending = (
+        [0, *np.cumsum(counts).tolist()]
+        for counts in (rows, np.bincount(own), np.bincount(lowest, None, len(rows)), np.bincount(highest[highest >= 0]))
+    )
+    counts = half_ball(dimension, len(rows) - 1).counts
+    most = max(_BAND_VALUES, counts[radii[present]].sum() // 5)
+    best: list[tuple[float, list[tuple[int, int]]]] = [(0.0, [])]
+    for index, top in enumerate(levels):
+        count, options = int(counts[top]), []
+        for first in range(index, -1, -1):
+            bottom = levels[first]
+            outputs, inputs = rows_below[top + 1] - rows_below[bottom], starting[top + 1] - ending[bottom]
+            if options and outputs * count > most:
+                break
+            work = inputs + 1.3 * outputs + 0.1 * (products_below[top + 1] - products_below[bottom])
+            options.append((best[first][0] + (count + 100) * work + _BAND_POINTS, first))
+        cost, first = min(options)
+        best.append((cost, [(levels[first], top), *best[first][1]]))
+    return best[-1][1]
 
 
 def convolve(
@@ -182,18 +209,20 @@ def convolve(
     units, result_units = _power_of_two_above(sizes), _power_of_two_above(result_sizes)
     weight = weight * units[left] * (units[right] / result_units[target])
     inputs = _Inputs(banks, factors, 1 / units, bank_ends, ball.columns)
-    for band in _bands(result_lengths):
-        plan = transform.plan(dimension, int(result_radii[band].max()))
-        places = np.full(len(sines), -1)
-        places[band] = np.arange(len(band))
-        chosen = places[target] >= 0
-        grid = _multiply(
-            plan, inputs, Products(left[chosen], right[chosen], weight[chosen], places[target[chosen]]), workspace
-        )
+    threads, own_radii = thread_count(), result_radii[target]
+    for bottom, top in (
+        _bands(dimension, result_radii, len(sizes), Products(left, right, weight, target)) if len(target) else ()
+    ):
+        plan, inside = transform.plan(dimension, top), (entries > 0) & (bottom <= result_radii) & (result_radii <= top)
+        band, chosen = np.flatnonzero(inside), np.flatnonzero((bottom <= own_radii) & (own_radii <= top))
+        scratch = workspace.get("scratch", threads, 4 * plan.size + 32)
+        places = np.cumsum(inside) - 1
+        own = Products(left[chosen], right[chosen], weight[chosen], places[target[chosen]])
+        grid = _multiply(plan, inputs, own, workspace, scratch)
         rows = np.zeros((len(band), 6), np.int64)
         rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 5] = starts[band], result_lengths[band], sines[band], places[band]
-        _transform(transform.from_grid, [(plan, values, rows, result_units[band])], grid, workspace)
-        del grid  # The next band may need a larger one.
+        _transform(transform.from_grid, [(plan, values, rows, result_units[band])], grid, scratch)
+        del grid, scratch  # The next band may need larger ones.
         errors[band] = (24 * plan.relative_error + 3 * (entries[band] + 4) * UNIT_ROUNDOFF) * result_sizes[band]
     workspace.drop_if_large("grid")
     return Convolved(starts, values, result_sizes, errors, sizes)
@@ -204,11 +233,11 @@ def _factors(banks: Sequence[Bank], columns: Array) -> tuple[Array, Array]:
     descriptions, sizes = [], []
     angles = np.arange(-1, len(columns))
     for bank in banks:
-        description = np.empty((len(bank.sines), len(angles), 5), np.int64)
+        description = np.empty((len(bank.sines), len(angles), 6), np.int64)
         description[:, :, 0], description[:, :, 1] = bank.starts[:-1, None], np.diff(bank.starts)[:, None]
         description[:, :, 2] = 0 if bank.absolute else bank.sines[:, None] ^ (angles >= 0)
         description[:, :, 3], description[:, :, 4] = angles, bank.absolute
-        descriptions.append(description.reshape(-1, 5))
+        descriptions.append(description.reshape(-1, 6))
         sizes.append(_bank_sizes(bank, columns))
     return np.concatenate(descriptions), np.concatenate(sizes)
 
@@ -222,56 +251,55 @@ def _bank_sizes(bank: Bank, columns: Array) -> Array:
     return sizes.ravel()
 
 
-def _transform(
-    function: Callable[..., None], jobs: Sequence[tuple[object, ...]], grid: Array, workspace: Workspace
-) -> None:
-    scratch = workspace.get("scratch", thread_count(), 4 * len(grid) * TILE + 32)
-
+def _transform(function: Callable[..., None], jobs: Sequence[tuple[object, ...]], grid: Array, scratch: Array) -> None:
     def task(share: int, shares: int) -> None:
         for turn, job in enumerate(jobs):
             function(*job, grid, scratch[share], (share + turn) % shares, shares)
 
-    in_parallel(task, grid.size > _PARALLEL_POINTS)
+    in_parallel(task, len(scratch) > 1 and grid.size > _PARALLEL_POINTS)
 
 
-def _multiply(plan: transform.Plan, inputs: _Inputs, products: Products, workspace: Workspace) -> Array:
+def _distinct(numbers: Array) -> Array:
+    return np.bincount(numbers).nonzero()[0]
+
+
+def _stages(plan: transform.Plan, inputs: _Inputs, products: Products) -> list[tuple[Products, Array, Array]]:
+    """Return sets of products, each with the left and the right factors that are on the grid for it."""
+    left, right = _distinct(products.left), _distinct(products.right)
+    if plan.size * (len(left) + len(right)) <= _STAGED_POINTS:
+        return [(products, left, right)]
+    # One bank and one angle of the left factors at a time; the right factors stay on the grid while they serve.
+    width, stages = len(inputs.columns) + 1, []
+    labels = inputs.bank_ends.searchsorted(products.left, "right") * width + products.left % width
+    right_banks = inputs.bank_ends.searchsorted(right, "right")
+    for label in _distinct(labels):
+        chosen = np.flatnonzero(labels == label)
+        own = Products(products.left[chosen], products.right[chosen], products.weight[chosen], products.target[chosen])
+        stages.append((own, _distinct(own.left), right[right_banks == right_banks[right.searchsorted(own.right[0])]]))
+    return stages
+
+
+def _multiply(plan: transform.Plan, inputs: _Inputs, products: Products, workspace: Workspace, scratch: Array) -> Array:
     """Return a grid whose first rows hold the sums of products."""
-    targets, width = int(products.target[-1]) + 1, len(inputs.columns) + 1
-    stages = [np.arange(len(products.left))]
-    if plan.size * (len(np.unique(products.left)) + len(np.unique(products.right))) > _STAGED_POINTS:
-        # One bank and one angle of the left factors at a time; the right factors stay on the grid while they serve.
-        labels = np.searchsorted(inputs.bank_ends, products.left, side="right") * width + products.left % width
-        stages = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-    lefts = [np.unique(products.left[stage]) for stage in stages]
-    right_banks = np.searchsorted(inputs.bank_ends, products.right, side="right")
-    rights = [np.unique(products.right[np.isin(right_banks, right_banks[stage])]) for stage in stages]
+    targets, stages = int(products.target[-1]) + 1, _stages(plan, inputs, products)
     # An odd number of rows spreads the tiles over the sets of the cache.
-    height = (targets + max(len(a) + len(b) for a, b in zip(lefts, rights, strict=True))) | 1
+    height = (targets + max(len(left) + len(right) for _, left, right in stages)) | 1
     grid = workspace.get("grid", plan.size // TILE, height, TILE)
-    places = np.zeros(len(inputs.scales), np.int64)
-    for index, (stage, left, right) in enumerate(zip(stages, lefts, rights, strict=True)):
-        places[right], places[left] = targets + np.arange(len(right)), targets + len(right) + np.arange(len(left))
-        needed = left if index and np.array_equal(right, rights[index - 1]) else np.union1d(left, right)
+    places, resident = inputs.descriptions[:, 5], -1
+    for index, (own, left, right) in enumerate(stages):
+        first = targets + len(right)
+        places[right], places[left] = np.arange(targets, first), np.arange(first, first + len(left))
+        needed = left if right[0] == resident else np.sort(np.concatenate([left, right]))
+        resident, cuts = right[0], [0, *needed.searchsorted(inputs.bank_ends).tolist()]
         jobs = [
-            (
-                plan,
-                inputs.columns,
-                bank.values,
-                np.column_stack([inputs.descriptions[part], places[part]]),
-                inputs.scales[part],
-            )
-            for bank, part in zip(
-                inputs.banks, np.split(needed, np.searchsorted(needed, inputs.bank_ends)), strict=False
-            )
-            if len(part)
+            (plan, inputs.columns, bank.values, inputs.descriptions[needed[a:b]], inputs.scales[needed[a:b]])
+            for bank, a, b in zip(inputs.banks, cuts, cuts[1:], strict=False)
+            if a < b
         ]
-        _transform(transform.to_grid, jobs, grid, workspace)
-        starts = np.searchsorted(products.target[stage], np.arange(targets + 1))
-        table = (
-            starts,
-            TILE * places[products.left[stage]],
-            TILE * places[products.right[stage]],
-            products.weight[stage],
+        _transform(transform.to_grid, jobs, grid, scratch)
+        table = own.target.searchsorted(np.arange(targets + 1)), TILE * places[own.left], TILE * places[own.right]
+        in_parallel(
+            functools.partial(_pointwise, grid, *table, own.weight, index == 0),
+            len(scratch) > 1 and grid.size > _PARALLEL_POINTS,
         )
-        in_parallel(functools.partial(_pointwise, grid, *table, index == 0), grid.size > _PARALLEL_POINTS)
     return grid

@@ -25,7 +25,10 @@ _PAIRS_PER_LATTICE_POINT = 60
 _SIDE_BY_SIDE = (2_500, 7_000_000)
 # Lines are quicker at almost any size, but a problem that never has this many terms need not compile their kernels.
 _LINED_TERMS = 250
-_LINES: weakref.WeakKeyDictionary[DoublePiece, LinePiece] = weakref.WeakKeyDictionary()  # of small factors, which recur
+# The other layout of factors that come again and again, such as generators and the terms of the normal form.
+_LINES: weakref.WeakKeyDictionary[DoublePiece, LinePiece] = weakref.WeakKeyDictionary()
+_ROWS: weakref.WeakKeyDictionary[DoublePiece, DensePiece] = weakref.WeakKeyDictionary()
+_KEPT_ROW_VALUES = 400_000
 
 
 class DoubleRing(RowRing):
@@ -60,7 +63,13 @@ class DoubleRing(RowRing):
         )
         if direct or not (self._fits_dense(f) and self._fits_dense(g)):
             return super().multiply(f, g, sign)
-        return self._dense(f).transform_bracket(self._dense(g))
+        return self._dense_factor(f).transform_bracket(self._dense_factor(g))
+
+    def _dense_factor(self, piece: DoublePiece) -> DensePiece:
+        dense = _ROWS.get(piece) or self._dense(piece)
+        if dense is not piece and dense.count <= _KEPT_ROW_VALUES:
+            _ROWS[piece] = dense
+        return dense
 
     def _in_lines(self, large: DoublePiece, small: DoublePiece, sign: int, axis: Axis) -> DoublePiece:
         worthwhile = small.count and (large.count >= _LINED_TERMS or isinstance(large, LinePiece))
