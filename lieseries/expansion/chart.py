@@ -11,6 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 import symengine as se
+from flint import acb, arb
 
 from lieseries.expansion.fourier.strip import strip_width
 from lieseries.expansion.grading import Grading
@@ -116,7 +117,8 @@ class Chart:
     @functools.cached_property
     def space(self) -> Space:
         given = self.hamiltonian
-        taken = {*as_given(given).angles, *given.symbols, *given.parameters}
+        moved = set(as_given(given).actions) - set(given.actions)  # They are no actions of the modes.
+        taken = {*moved, *as_given(given).angles, *given.symbols, *given.parameters}
 
         def fresh(stem: str, count: int) -> tuple[str, ...]:
             names = [stem + (str(index + 1) if count > 1 else "") for index in range(count)]
@@ -167,6 +169,9 @@ class Chart:
         for pair in working.polar_pairs:
             q, p = (self.expansion_point[symbol] for symbol in (pair.q, pair.p))
             values[pair.action.name] = field.number((q**2 + p**2) / 2)
+            if not field.exact and (q != 0 or p != 0) and all(field.may_vanish(field.number(x)) for x in (q, p)):
+                values[pair.angle.name] = acb(arb(0, arb.pi().upper()))  # It may lie on any side of the origin.
+                continue
             # The half angle is taken from the side that keeps it away from the cut.
             side = -1 if field.sign(field.number(p)) < 0 else 1
             half = q if q == 0 else call("atan", q / (p + side * se.sqrt(q**2 + p**2)))

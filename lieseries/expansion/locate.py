@@ -12,6 +12,7 @@ from lieseries.expansion.chart import Chart, expansion_point
 from lieseries.expansion.fourier.strip import strip_width
 from lieseries.expansion.grading import choose_grading
 from lieseries.expansion.jets import least_weight
+from lieseries.expansion.real_parts import require_real_at_center
 from lieseries.expansion.removable import remove_singularities
 from lieseries.expansion.resonant_module import reach, resonant_module
 from lieseries.expansion.rings import new_field
@@ -222,6 +223,12 @@ def _no_exact_equilibrium() -> NotExactError:
 
 
 def locate(hamiltonian: Hamiltonian, options: Options) -> Chart:
+    chart = _chart_of_shape(hamiltonian, options)
+    require_real_at_center(chart)
+    return chart
+
+
+def _chart_of_shape(hamiltonian: Hamiltonian, options: Options) -> Chart:
     if hamiltonian.kepler is not None:
         raise InputError("a problem with `kepler` has no point to work around: it takes `normalize` and `integrate`.")
     # The other shapes are imported when they occur, which keeps small jobs quick.

@@ -18,7 +18,7 @@ import symengine as se
 from lieseries.scalars.element import Exact, Generator, Polynomial
 from lieseries.scalars.exact import ExactField
 from lieseries.scalars.roots import MAX_ROOT, positive_root
-from lieseries.symbolic.trees import HALF, Evaluator, Expr, call, power
+from lieseries.symbolic.trees import HALF, Evaluator, Expr, call, power, subexpressions
 
 _MAX_SIGNS = 6
 _MAX_TERMS = 2000
@@ -147,7 +147,8 @@ class Rays:
             raise NoExpansionError
         value = call(name, self.field.expression(scalar))
         roots = {self.field.expression(root) for root in self._formal_roots.values()}
-        if any(g.expr in roots for part in scalar.parts for g in self.field.generators_of(part)):
+        is_power = name == "exp" and any(isinstance(part, se.log) for part in subexpressions(value))
+        if is_power or any(g.expr in roots for part in scalar.parts for g in self.field.generators_of(part)):
             return self.field.constant(value)  # The field would assume signs to take these roots again.
         return self.field.number(value)
 

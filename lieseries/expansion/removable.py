@@ -112,7 +112,8 @@ class _Remover:
                     span *= 2
                     continue
                 reach = min(series.reach for series in (first, *others))
-                if any(_differ(first, other, reach) for other in others):
+                # The field must not have chosen a sign: that of a parameter is not its to assume.
+                if rays.field.assumptions or any(_differ(first, other, reach) for other in others):
                     return None
                 if reach >= wanted:
                     kept = [rays.field.expression(x) for e, x in first.terms.items() if e <= self.degree]

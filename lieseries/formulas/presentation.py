@@ -145,7 +145,7 @@ class Presentation:
                 size := size + sum(2 * leaves(x) if isinstance(x, se.Basic) else 1 for x, _ in terms)
             ) > _LONGEST_CHANGE:
                 return None
-            if [variable for _, variable in terms] != [name] or terms[0][0] != 1:
+            if terms != [(1, name)]:  # A ball equals 1 only if it has no radius.
                 rows.append(Change(name, terms))
         return rows
 

@@ -31,7 +31,7 @@ def _absolute(field: Tower, scalar: Exact) -> Exact:
 
 def _root_of_other_degree(field: Tower, polynomial: Polynomial, prime: int) -> Generator | None:
     """Return the root that the polynomial is, if its degree is another prime. √∛3 must not be new beside √3."""
-    roots = (x for x in field.generators_of(polynomial) if x.degree not in (0, prime) and x.expr != se.I)
+    roots = (x for x in field.generators_of(polynomial) if x.degree % prime and x.expr != se.I)
     return next((x for x in roots if not field.element(x) - Exact(field, polynomial)), None)
 
 

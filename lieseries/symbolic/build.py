@@ -7,9 +7,11 @@ symengine would rewrite, so it is safe to copy, differentiate and expand.
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import functools
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import symengine as se
@@ -53,7 +55,7 @@ _IN_OTHER_TERMS: dict[str, Callable[[Expr], Expr]] = {
     "cbrt": lambda x: power(x, se.Rational(1, 3)),
     "ln": lambda x: call("log", x),
     "log10": lambda x: call("log", x) / se.log(10),
-    "abs": lambda x: root(power(x, se.Integer(2))),
+    "abs": lambda x: root(power(taken_as_real(x), se.Integer(2))),
     "sign": lambda x: x * inverse(call("abs", x)) if x != 0 else x,
     "heaviside": lambda x: (1 + x * inverse(call("abs", x))) / 2,
     "sinc": lambda x: call("sin", x) * inverse(x) if x != 0 else se.Integer(1),
@@ -70,6 +72,25 @@ _BY_HALF_ANGLE: dict[str, Callable[[Expr], Expr]] = {
     "asin": lambda x: 2 * call("atan", x * inverse(1 + root(1 - x**2))),
     "atan": lambda x: 2 * call("atan", x * inverse(1 + root(1 + x**2))),
 }
+
+
+_real_parts: contextvars.ContextVar[set[Expr] | None] = contextvars.ContextVar("real_parts", default=None)
+
+
+@contextlib.contextmanager
+def noting_real_parts(parts: set[Expr]) -> Iterator[None]:
+    """Collect what a rewrite takes to be real. It may cancel from the tree, and must be checked all the same."""
+    token = _real_parts.set(parts)
+    try:
+        yield
+    finally:
+        _real_parts.reset(token)
+
+
+def taken_as_real(part: Expr) -> Expr:
+    if (parts := _real_parts.get()) is not None and part.free_symbols:
+        parts.add(part)
+    return part
 
 
 def call(name: str, argument: Expr, core: bool = False) -> Expr:
@@ -120,7 +141,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
     value = se.Pow(base, exponent)
     if exponent.is_Integer or (value.is_Pow and value.args == (base, exponent) and value.free_symbols):
         return value
-    return _confirmed_power(base, exponent, value)
+    return taken_as_real(_confirmed_power(base, exponent, value))
 
 
 def _require_computable(base: Expr, exponent: Expr) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 import symengine as se
 from flint import fmpq, fmpz
 
-from lieseries.symbolic.build import ALL_FUNCTIONS, Expr, call, inverse, root
+from lieseries.symbolic.build import ALL_FUNCTIONS, Expr, call, inverse, root, taken_as_real
 from lieseries.symbolic.decimals import exact_decimal, is_float
 from lieseries.symbolic.names import name_of
 from lieseries.symbolic.trees import Substitution
@@ -32,7 +32,7 @@ def from_object(value: Foreign, names: Collection[str]) -> Expr:
     """Return the expression that `value` means. Of `names`, those such as q(t) tell a variable from a function."""
     value = carried_out(value)
     if is_sympy(value):
-        return _Reader(names)(_in_real_terms(value))
+        return _Reader(names)(_in_real_terms(value, names))
     if isinstance(value, se.Basic):
         return _Reader(names)(value)
     if isinstance(value, numbers.Rational | fmpq | fmpz) and not isinstance(value, bool):
@@ -128,14 +128,22 @@ def _evaluated(node: Foreign) -> Foreign:
     return done
 
 
-def _in_real_terms(value: Foreign) -> Foreign:
+def _in_real_terms(value: Foreign, names: Collection[str]) -> Foreign:
     """Multiply out forms such as z*conjugate(z) and exp(I*x) + exp(-I*x), with every name real."""
     import sympy
 
     if not value.has(sympy.I, sympy.conjugate, sympy.re, sympy.im):
         return value
 
+    def note(part: Foreign) -> None:
+        """Turning I into −I conjugates only if all else is real."""
+        if not part.has(sympy.I):
+            taken_as_real(_Reader(names)(part))
+        for inner in part.args if part.has(sympy.I) else ():
+            note(inner)
+
     def mirror(part: Foreign) -> Foreign:
+        note(part)
         return part.xreplace({sympy.I: -sympy.I})
 
     def by_euler(exponent: Foreign) -> Foreign:
@@ -192,7 +200,9 @@ class _Reader(Substitution):
             return call(kind, self(expr.args[0], depth))
         if kind == "atan2":
             y, x = (self(part, depth) for part in expr.args)
-            return 2 * call("atan", y * inverse(root(x**2 + y**2) + x))
+            off_the_cut = root(x**2 + y**2) + x
+            taken_as_real(call("log", off_the_cut))  # It cancels where y is zero.
+            return 2 * call("atan", y * inverse(off_the_cut))
         if kind in ("max", "min"):
             side = 1 if kind == "max" else -1
             parts = [self(part, depth) for part in expr.args]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import symengine as se
 
-from lieseries.symbolic.build import Expr
+from lieseries.symbolic.build import Expr, noting_real_parts
 from lieseries.symbolic.foreign import Foreign, carried_out, is_sympy
 from lieseries.symbolic.names import name_of
 from lieseries.symbolic.parser import read_expression, reading
@@ -32,11 +32,13 @@ class Vocabulary:
         self.names = names
         self._originals: dict[str, Foreign] = {}
         self._described: dict[str, Foreign] = {}  # from a saved file, and rebuilt only when sympy is asked for
+        self.real_parts: set[Expr] = set()  # that the expressions were simplified by
         self._remember(value for value in declared if is_sympy(value))
 
     def copy(self) -> Vocabulary:
         other = copy.copy(self)
         other._originals, other._described = dict(self._originals), dict(self._described)
+        other.real_parts = set(self.real_parts)
         return other
 
     def read(self, value: object, what: str) -> Expr:
@@ -45,14 +47,15 @@ class Vocabulary:
             return value.expr
         with reading(what):
             value = carried_out(value)
-        expr = read_expression(value, self.names, what)
+        with noting_real_parts(self.real_parts):
+            expr = read_expression(value, self.names, what)
         if is_sympy(value) or isinstance(value, se.Basic):
             nodes = list(_nodes(value))
             held = {symbol.name for symbol in expr.free_symbols}
             self._remember(node for node in nodes if name_of(node) in held)
             for name in _CONSTANTS:
                 if name in self.names and name not in held and any(_is_constant(node, name) for node in nodes):
-                    _warn(
+                    warn(
                         f"{what} holds {_CONSTANTS[name]}, which is not the declared name {name}. For that name, "
                         f"build the expression with Symbol('{name}')."
                     )
@@ -109,14 +112,11 @@ class Vocabulary:
         """Take over another vocabulary's symbols, or what its `encode` returned."""
         if isinstance(encoded, Vocabulary):
             self._originals, self._described = encoded._originals | self._originals, dict(encoded._described)
+            self.real_parts |= encoded.real_parts
         elif isinstance(encoded, Mapping) and all(name in self.names for name in encoded):
             self._described = dict(encoded)
         else:
             raise InputError(f"`sympy_symbols` must be what `encode` wrote, not {shorten(encoded)}.")
-
-
-def _warn(message: str) -> None:
-    warn(message)
 
 
 def _nodes(value: Foreign) -> Iterator[Foreign]:
@@ -164,7 +164,7 @@ def _one_of(name: str, old: Foreign, new: Foreign) -> Foreign:
     if is_dummy or not is_sympy(new) or {_sign(old), _sign(new)} == {1, -1}:
         raise InputError(f"two different symbols have the name {name}: use one of them throughout, or rename one.")
     first, second = (_stated(symbol) or "no assumptions" for symbol in (old, new))
-    _warn(f"two different symbols have the name {name} ({first}; {second}). They are taken as one.")
+    warn(f"two different symbols have the name {name} ({first}; {second}). They are taken as one.")
     return max(new, old, key=lambda symbol: {None: 0, 0: 1}.get(_sign(symbol), 2))
 
 
