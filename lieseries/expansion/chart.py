@@ -310,7 +310,9 @@ class Chart:
         """Return factor × expr in the new variables, graded, through `order`."""
         top = order + self.grading.shift
         expander = Expander(self.ring, self.angles, self.displacements, top)
-        jet = expander(remove_singularities(expr, self.expansion_point, top, self.hamiltonian.positive_symbols))
+        jet = expander(
+            remove_singularities(expr, self.expansion_point, top, self.hamiltonian.positive_symbols, self.field.values)
+        )
         parts = [
             (weight - self.grading.shift, atom, piece)
             for weight, part in jet.items()

@@ -54,7 +54,9 @@ class _Locator:
         point = self.small if self.is_guess else self.point
         weights = {symbol: 1 for symbol, value in point.items() if value == 0}
         terms = [term for term in summands(self.hamiltonian.core) if least_weight(term, weights) <= 2]
-        low = remove_singularities(written := se.Add(*terms), point, 2, self.hamiltonian.positive_symbols)
+        low = remove_singularities(
+            written := se.Add(*terms), point, 2, self.hamiltonian.positive_symbols, self.field.values
+        )
         if low != written and any(entry.free_symbols & set(self.small) for entry in self.center):
             raise InputError(
                 "the centre depends on a graded parameter that has no single value, and the Hamiltonian has an "

@@ -26,14 +26,21 @@ _MAX_CANCELLED_DEGREE = 48
 _MAX_LOOK_AHEAD = 24
 
 
-def remove_singularities(expr: Expr, center: Mapping[Expr, Expr], degree: int, positive: Collection[Expr] = ()) -> Expr:
+def remove_singularities(
+    expr: Expr,
+    center: Mapping[Expr, Expr],
+    degree: int,
+    positive: Collection[Expr] = (),
+    values: Mapping[Expr, arb] | None = None,
+) -> Expr:
     """Return `expr` with the smallest analytic parts around its poles and branch points at the centre replaced.
 
-    Each is replaced by its Taylor polynomial through `degree`. The symbols in `positive` are known to be so.
+    Each is replaced by its Taylor polynomial through `degree`. The symbols in `positive` are known to be so, and
+    those in `values` to lie in these balls.
     """
     if not any(_critical_part(node, _ONE) is not None for node in subexpressions(expr)):
         return expr
-    result = _Remover(center, degree, positive).resolve(expr)
+    result = _Remover(center, degree, positive, values or {}).resolve(expr)
     if isinstance(result, InputError):
         raise result
     return result
@@ -47,7 +54,10 @@ def _critical_part(node: Expr, argument: Expr) -> Expr | None:
 
 
 class _Remover:
-    def __init__(self, center: Mapping[Expr, Expr], degree: int, positive: Collection[Expr]) -> None:
+    def __init__(
+        self, center: Mapping[Expr, Expr], degree: int, positive: Collection[Expr], values: Mapping[Expr, arb]
+    ) -> None:
+        self.values = values
         self.center, self.degree, self.positive = center, degree, positive
         self.at_center = Substitution(center)
         self.known: dict[Expr, Expr | InputError] = {}
@@ -89,8 +99,14 @@ class _Remover:
         draw = random.Random(0).uniform
         symbols = sorted(value.free_symbols, key=str)
         with precision(SETUP_BITS):
+            # A narrow ball is a computed number, and a wide one an interval, of which one point serves.
+            given = {
+                x: ball if ball.rad() < 1e-30 else ball.mid() + 0.37 * ball.rad() for x, ball in self.values.items()
+            }
             balls = [
-                BallEvaluator({x: arb(draw(0.1, 0.9) * (1 if x in self.positive else sign)) for x in symbols})(value)
+                BallEvaluator({x: arb(draw(0.1, 0.9) * (1 if x in self.positive else sign)) for x in symbols} | given)(
+                    value
+                )
                 for sign in (1, -1)
             ]
         known = [ball for ball in balls if ball.is_finite()]
