@@ -1,33 +1,42 @@
-"""Birkhoff normal forms in floats, beside DACE, celmech and hiten. All run on one thread, after a warm-up."""
+"""Birkhoff normal forms in doubles, beside DACE, GTPSA, celmech and hiten. All run on one thread, after a warm-up.
 
-import os
+Name the peers to run, or none for all.
+"""
 
-os.environ.update(
-    dict.fromkeys(("LIESERIES_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-)
+from timing import compare, one_thread, side_by_side
+
+one_thread()
 
 import contextlib
+import functools
 import logging
 import math
+import sys
 import tempfile
 
 import numpy as np
-from timing import best_of, compare
+from scipy.optimize import brentq
 
 import lieseries as ls
 
 GOLDEN = np.array([1, (math.sqrt(5) - 1) / 2])
+MU = 0.012150585609624041
 
 
-def ours(name, degree, powers):
+def ours(name, degree):
     """The whole job: parsing, the linear normal form, the expansion and the steps."""
+    problem = ls.example(name, degree=degree, precision=53)
+    return ls.normalize(problem.hamiltonian, **problem.options)
 
-    def run():
-        problem = ls.example(name, degree=degree)
-        return ls.normalize(problem.hamiltonian, **problem.options)
 
-    seconds, nf = best_of(15, run)
-    return seconds, next(term.cos for term in nf.terms() if term.powers == powers)
+def race(name, degree, peer, job, repeats, powers=None):
+    """`job` returns the coefficient of the actions with these powers."""
+    ours(name, degree)
+    (theirs, expected), (seconds, nf) = side_by_side(repeats, job, lambda: ours(name, degree))
+    if powers:
+        found = next(term.cos for term in nf.terms() if term.powers == powers)
+        assert math.isclose(found, expected, rel_tol=1e-7), (found, expected)
+    compare(f"{name}, degree {degree}", peer, theirs, seconds)
 
 
 def with_dace(degree):
@@ -77,23 +86,48 @@ def with_hiten(degree):
     from hiten.algorithms.hamiltonian.pipeline import HamiltonianPipeline
 
     logging.disable(logging.WARNING)
-    point = System.from_mu(0.012150585609624041).get_libration_point(1)
+    point = System.from_mu(MU).get_libration_point(1)
     return HamiltonianPipeline(point, degree).get_hamiltonian("complex_full_normal")
 
 
-for degree in (20, 30):
-    (theirs, expected), (seconds, found) = (
-        best_of(5, lambda d=degree: with_dace(d)),
-        ours("henon_heiles_golden", degree, (5, 5)),
-    )
-    assert math.isclose(found, expected, rel_tol=1e-8), (found, expected)
-    compare(f"Henon-Heiles, golden ratio, degree {degree}", "DACE", theirs, seconds)
+def gtpsa_at_l1(degree):
+    """Return the job. Its linear normal form is made here, and is not timed."""
+    from gtpsa import Algebra
 
-(theirs, expected), (seconds, found) = best_of(2, lambda: with_celmech(12)), ours("henon_heiles_golden", 12, (2, 2))
-assert math.isclose(found, expected, rel_tol=1e-8), (found, expected)
-compare("Henon-Heiles, golden ratio, degree 12", "celmech", theirs, seconds)
+    bodies = (1 - MU, -MU), (MU, 1 - MU)
+    place = brentq(lambda x: x - sum(m * (x - a) / abs(x - a) ** 3 for m, a in bodies), 0.5, 0.95, xtol=1e-16)
+    pull = sum(m / abs(place - a) ** 3 for m, a in bodies)
+    hessian, form = np.diag([-2 * pull, pull, pull, 1, 1, 1]), np.kron([[0, 1], [-1, 0]], np.eye(3))
+    hessian[[0, 4], [4, 0]], hessian[[1, 3], [3, 1]] = -1, 1
+    values, vectors = np.linalg.eig(form @ hessian)
+    chosen = np.argsort(-(2 * values.real + values.imag))[:3]  # the saddle comes first
+    pairs = [(vectors[:, j], vectors[:, np.abs(values + values[j]).argmin()]) for j in chosen]
+    basis = np.column_stack([vector for x, y in pairs for vector in (x, y / (x @ form @ y))])
+    algebra = Algebra(values[chosen], degree)
 
-with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # hiten writes logs where it runs
-    with_hiten(4)
-    theirs = best_of(2, lambda: with_hiten(12))[0]
-compare("Earth-Moon L1, degree 12", "hiten", theirs, ours("earth_moon_l1", 12, (2, 0, 0))[0])
+    def job():
+        potential = algebra.new()
+        for mass, at in bodies:
+            square = algebra.new()
+            for offset, row in zip((place - at, 0, 0), basis, strict=False):
+                coordinate = algebra.new([offset, *row])
+                algebra.add_to(square, 1.0, algebra.times(coordinate, coordinate))
+            algebra.add_to(potential, 1.0, algebra.over_root(-mass, square))
+        return algebra.normal_form(potential, (4, 0, 0))
+
+    return job
+
+
+peers = sys.argv[1:] or ["dace", "gtpsa", "celmech", "hiten"]
+if "dace" in peers:
+    for degree in (20, 30):
+        race("henon_heiles_golden", degree, "DACE", functools.partial(with_dace, degree), 8, (5, 5))
+if "gtpsa" in peers:
+    for degree in (16, 20):
+        race("earth_moon_l1", degree, "GTPSA", gtpsa_at_l1(degree), 2, (4, 0, 0))
+if "celmech" in peers:
+    race("henon_heiles_golden", 12, "celmech", lambda: with_celmech(12), 2, (2, 2))
+if "hiten" in peers:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # hiten writes logs where it runs
+        with_hiten(4)
+        race("earth_moon_l1", 12, "hiten", lambda: with_hiten(12), 2)

@@ -16,6 +16,23 @@ def best_of(repeats, function):
     return min(times), result
 
 
+def one_thread():
+    """Call this before the libraries load."""
+    names = "LIESERIES_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"
+    os.environ.update(dict.fromkeys(names, "1"))
+
+
+def side_by_side(repeats, *functions):
+    """Return (processor seconds, result) for each. They take turns, so that a slow minute hits them all."""
+    best = [(float("inf"), None)] * len(functions)
+    for _ in range(repeats):
+        for index, function in enumerate(functions):
+            start = time.process_time()
+            result = function()
+            best[index] = min(best[index][0], time.process_time() - start), result
+    return best
+
+
 def command(*words, repeats=3, **environment):
     """Run `lieseries` in a new process; return (seconds, peak megabytes)."""
 

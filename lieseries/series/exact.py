@@ -14,7 +14,6 @@ from flint import fmpq
 from lieseries.scalars.balls import BallEvaluator, double_rows
 from lieseries.scalars.element import Exact
 from lieseries.scalars.exact import ExactField
-from lieseries.scalars.field import gaussian
 from lieseries.series.blocks import Exponents
 from lieseries.series.divisors import Divisors
 from lieseries.series.resonance import Module
@@ -93,10 +92,9 @@ class ExactPiece(Piece):
         )
 
     def bracket(self, other: ExactPiece) -> ExactPiece:
-        field, space = self.ring.field, self.ring.space
+        space = self.ring.space
         products: list[tuple[Exponents, Exact]] = []
-        for j, block in enumerate(space.pairs):
-            factor = gaussian(field, int(block.factor.real), int(block.factor.imag))
+        for j, factor in enumerate(self.ring.factors):
             products += self._derivative(j)._times(other._derivative(space.size + j).scaled(factor))
             products += self._derivative(space.size + j)._times(other._derivative(j).scaled(-factor))
         return ExactPiece(self.ring, products)
@@ -143,6 +141,12 @@ class ExactRing(Ring):
         super().__init__(space, field)
         self.actions = tuple(actions)
         self._group_length = space.size if by_mode_harmonic else space.angle_count
+
+    @property
+    def factors(self) -> list[Exact]:
+        """Of the pairs in a bracket. Each is real or imaginary."""
+        field, factors = self.field, (block.factor for block in self.space.pairs)
+        return [field.imaginary_unit * int(x.imag) if x.imag else field.rational(int(x.real)) for x in factors]
 
     @property
     def symbols(self) -> list[Expr]:

@@ -83,7 +83,9 @@ class Module:
 
     def __contains__(self, harmonic: Sequence[int]) -> bool:
         harmonic = list(map(int, harmonic))
-        return not any(sum(map(operator.mul, harmonic, m)) for m in (self._mixed_integral, *self.integrals))
+        if sum(map(operator.mul, harmonic, self._mixed_integral)):
+            return False
+        return not any(sum(map(operator.mul, harmonic, m)) for m in self.integrals)
 
     def contains(self, harmonics: np.ndarray) -> np.ndarray:
         """Return which rows of `harmonics` are in the module."""

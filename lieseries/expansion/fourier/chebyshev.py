@@ -165,7 +165,8 @@ def chebyshev_piece(
             elif index:  # What the factors so far have lost in a shell, they lose in the product too.
                 lost = np.sqrt(rows.squares_by_shell(estimates)[:-1] / squares[:-1])
                 roundings += np.maximum.accumulate(lost)[np.minimum(rows.shells, edge)] / UNIT_ROUNDOFF * sizes
-            estimates = UNIT_ROUNDOFF * roundings
+            # The parts mix, so one that is there at all may be the other's noise.
+            estimates = UNIT_ROUNDOFF * roundings.max(axis=0) * (roundings > 0)
 
     places, harmonics = rows.half_ball(radius)
     result = np.zeros((len(places), 4))

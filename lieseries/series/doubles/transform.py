@@ -8,7 +8,9 @@ product does not mind. The FFT is written here because its rounding must be boun
 from __future__ import annotations
 
 import functools
+import itertools
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -56,11 +58,10 @@ class Plan(NamedTuple):
 def _roots(numerators: Array, denominator: int) -> Array:
     """Return exp(2πi numerators / denominator) within 5 roundings, as products of two correctly rounded roots."""
     step = math.isqrt(denominator) + 1
-    with precision(80):
-        coarse, fine = (
-            np.array([complex(acb(fmpq(2 * t * scale, denominator)).exp_pi_i()) for t in range(step)])
-            for scale in (step, 1)
-        )
+    with precision(128):
+        units = (acb(fmpq(2 * scale, denominator)).exp_pi_i() for scale in (step, 1))
+        powers = (itertools.accumulate([unit] * (step - 1), operator.mul, initial=acb(1)) for unit in units)
+        coarse, fine = (np.array(list(map(complex, own))) for own in powers)
     numerators = numerators % denominator
     return np.asarray(coarse[numerators // step] * fine[numerators % step])
 
