@@ -39,6 +39,12 @@ def new_field(hamiltonian: Hamiltonian, options: Options, values: Mapping[Expr, 
     return BallField(field.bits, intervals | dict(values or {}))
 
 
+def arb_ring(options: Options, space: Space, field: Field) -> Ring:
+    from lieseries.series.plain import PlainRing
+
+    return PlainRing(space, field, options.precision, options.coefficients == "ball", has_many_modes(space))
+
+
 def new_ring(
     hamiltonian: Hamiltonian, options: Options, space: Space, field: Field, frequencies: Sequence[Scalar]
 ) -> Ring:
@@ -52,9 +58,7 @@ def new_ring(
     many = has_many_modes(space)
     too_high = many and options.order + 2 > highest_degree(2 * (space.size - space.angle_count))
     if too_high or not 53 <= options.precision <= (53 if many else COMPILED_BITS):
-        from lieseries.series.plain import PlainRing
-
-        return PlainRing(space, field, options.precision, encloses, by_matrices=many)
+        return arb_ring(options, space, field)
     if options.precision > 53:
         from lieseries.series.words.ring import WordRing
 

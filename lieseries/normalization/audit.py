@@ -15,6 +15,7 @@ from lieseries.series.ring import Piece, monomial_suprema
 Array = np.ndarray
 # All sizes here are logarithms to base 2, since floats of many bits have no limit on their range.
 FEW_DIGITS = math.log2(1e-4)
+ENOUGH_DIGITS = math.log2(1e-14)  # so that ten digits are printed, however near the eleventh is to 5
 _KNOWN_PHASE = math.log2(1e-10)  # the error of a lost cosine or sine, beside the other
 _NEGLIGIBLE = math.log2(1e-8)  # the error of a lost term, beside the largest of its order
 _FAR_BELOW = 1e-3  # what a Fourier series may lose, beside the remainder
@@ -40,20 +41,39 @@ class Audit:
     def __init__(self, run: Run) -> None:
         self.shown: dict[int, int] = {}  # the number of parts that are not lost, by order
         self.lost: dict[int, float] = {}  # the largest error of a lost term, by order
-        self.unclear: list[int] = []  # the orders in which that is not negligible
+        self._largest: dict[int, float] = {}
+        self._last = run.step
         self.worst = -math.inf  # the largest relative error of a part that is shown
         self.range = (0.0, 0.0)  # of the parts that are shown
+        self.is_pruned = False  # whether a coefficient is near the level at which harmonics of time were dropped
         pieces = {s: piece for s, piece in sorted(run.pieces.items()) if s <= run.step}
         self.cut = _cut(run, pieces)
         if self.cut and self.cut.is_harmless:
             return
         for order, piece in pieces.items():
             self._add(order, _log_parts(piece))
+        if run.chart.moving_frame:
+            self.is_pruned = any(_is_near_cut(piece, run.generators.get(s)) for s, piece in pieces.items() if s > 0)
         if run.chart.grading.weights and pieces:
             self._add_sum(run.step, list(pieces.values()))
         norm, error = run.remainder_norms.get(run.step), run.norm_errors.get(run.step, 0.0)
         if norm and error > max(norm * 2**FEW_DIGITS, 2.0**UNDERFLOW) and math.isfinite(error):
             self.worst = max(self.worst, math.log2(error / norm))
+
+    @property
+    def unclear(self) -> list[int]:
+        """The orders whose lost terms are not negligible."""
+        return [order for order, error in self.lost.items() if error > self._scale(order) + _NEGLIGIBLE]
+
+    def _scale(self, order: int) -> float:
+        """Return the largest coefficient of an order, or for an empty one what its two nearest neighbours suggest."""
+        if order in self._largest:
+            return self._largest[order]
+        near = sorted((s for s in self._largest if 0 <= s <= self._last), key=lambda s: abs(s - order))[:2]
+        if len(near) < 2:
+            return -math.inf
+        (a, b), (first, second) = near, (self._largest[s] for s in near)
+        return first + (second - first) * (order - a) / (b - a)
 
     def _add(self, order: int, rows: Array, counts_lost: bool = True) -> None:
         sizes, errors = rows[:, :2], rows[:, 2:]
@@ -61,12 +81,12 @@ class Audit:
         self.shown[order] = self.shown.get(order, 0) + int(shown.sum())
         known = sizes[shown]
         largest = known.max(initial=-math.inf)
+        self._largest |= {order: largest} if len(known) else {}
         self.worst = max(self.worst, (errors[shown] - known).max(initial=-math.inf))
         self.range = min(self.range[0], known.min(initial=0)), max(self.range[1], largest)
         lost = ~shown & (errors > np.where(shown, sizes, -math.inf)[:, ::-1] + _KNOWN_PHASE)
         if counts_lost and lost.any():
             self.lost[order] = float(errors[lost].max())
-            self.unclear += [order] * bool(self.lost[order] > largest + _NEGLIGIBLE)
 
     def _add_sum(self, last: int, pieces: list[Piece]) -> None:
         """Orders share their monomials where a parameter is graded, and may cancel each other in the sum."""
@@ -85,6 +105,16 @@ def _log_parts(piece: Piece) -> Array:
     if any(block.size > 1 and not block.sign for block in piece.ring.space.blocks):
         return log_rows(list(real_totals(piece, "actions").values()))
     return piece.log_rectangles()[1]
+
+
+def _is_near_cut(kept: Piece, generator: Piece | None) -> bool:
+    """Floquet's reduction drops harmonics by the largest term of an order, and no estimate counts them."""
+    from lieseries.expansion.floquet.drive import CUT_BITS
+
+    rows = kept.log_rectangles()[1]
+    largest = max(piece.log_rectangles()[1][:, :2].max() for piece in (kept, generator) if piece)
+    shown = rows[(rows[:, :2] > rows[:, 2:]).any(axis=1), :2].max(axis=1)
+    return bool((shown + ENOUGH_DIGITS < largest - kept.ring.bits - CUT_BITS).any())
 
 
 def _cut(run: Run, pieces: dict[int, Piece]) -> Cut | None:

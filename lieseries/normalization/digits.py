@@ -12,15 +12,17 @@ import numpy as np
 
 from lieseries.expansion.chart import Chart
 from lieseries.expansion.rings import COMPILED_BITS
-from lieseries.normalization.audit import FEW_DIGITS, UNDERFLOW, Audit
+from lieseries.normalization.audit import ENOUGH_DIGITS, FEW_DIGITS, UNDERFLOW, Audit
 from lieseries.normalization.cost import Cost
 from lieseries.normalization.run import Run
 from lieseries.problem.options import MAX_PRECISION, Options
+from lieseries.series.ranked.choice import has_many_modes
 from lieseries.symbolic.angles import is_trigonometric_polynomial
+from lieseries.symbolic.trees import subexpressions
 from lieseries.system.errors import LimitError
 
 Runner = Callable[[Options], Run]
-_ENOUGH_DIGITS = math.log2(1e-14)  # so that ten digits are printed, however near the eleventh is to 5
+Probe = Callable[[Options, float], Run]  # with the allowance of its ring
 _PROBE_BITS = 512
 # Seconds, by an estimate from the numbers of terms: no decision depends on the clock.
 _PROBE_SECONDS, _PROBE_SHARE = 0.2, 0.05
@@ -28,16 +30,16 @@ _RERUN_SECONDS, _RERUN_FACTOR = 300.0, 100.0
 _SECONDS_PER_DOUBLE_PRODUCT = 3e-9
 
 
-def with_enough_digits(run: Run, asked: Options, rerun: Runner, probe: Runner) -> Run:
+def with_enough_digits(run: Run, asked: Options, rerun: Runner, probe: Probe) -> Run:
     """Return the run, or one with more bits, with `remarks` and `doubts` that say what its digits are worth."""
     while True:
         audit, bits = Audit(run), run.chart.ring.bits
-        target = _ENOUGH_DIGITS if run.chart.options.precision > asked.precision else FEW_DIGITS
+        target = ENOUGH_DIGITS if run.chart.options.precision > asked.precision else FEW_DIGITS
         zeros = dict(audit.lost)
-        is_short = audit.worst > target or _hides_terms(run, asked, audit, zeros, probe)
+        is_short = audit.worst > target or audit.is_pruned or _hides_terms(run, asked, audit, zeros, probe)
         if not is_short:
             break
-        more = _more_bits(bits, audit, target)
+        more = _more_bits(run.chart, audit, target)
         try:
             if asked.is_precision_given:
                 raise LimitError(f"Leave `precision` out to have it chosen, or give {more} or more.")
@@ -56,7 +58,7 @@ def with_enough_digits(run: Run, asked: Options, rerun: Runner, probe: Runner) -
     return run
 
 
-def _hides_terms(run: Run, asked: Options, audit: Audit, zeros: dict[int, float], probe: Runner) -> bool:
+def _hides_terms(run: Run, asked: Options, audit: Audit, zeros: dict[int, float], probe: Probe) -> bool:
     """Return whether the lost terms may not be taken as zeros. Lower the errors in `zeros` to what is found.
 
     A probe repeats as many steps as are cheap, with more bits and no remainder.
@@ -70,7 +72,7 @@ def _hides_terms(run: Run, asked: Options, audit: Audit, zeros: dict[int, float]
             if _seconds(run, options) > budget:
                 continue
             with contextlib.suppress(LimitError):
-                found = Audit(probe(options))
+                found = Audit(probe(options, 2 * budget))
                 reached = steps + (steps == run.step)  # The sum of all orders counts as one order more.
                 if any(found.shown.get(s, 0) > count for s, count in audit.shown.items() if s <= reached):
                     return True
@@ -88,8 +90,10 @@ def _probe_precisions(chart: Chart) -> list[int]:
     return [_PROBE_BITS] * (is_finite and doubled < _PROBE_BITS) + [doubled] * (doubled <= MAX_PRECISION)
 
 
-def _more_bits(bits: int, audit: Audit, target: float) -> int:
-    needed = bits + (audit.worst - _ENOUGH_DIGITS if audit.worst > target else 1)
+def _more_bits(chart: Chart, audit: Audit, target: float) -> int:
+    needed = chart.ring.bits + (audit.worst - ENOUGH_DIGITS if audit.worst > target else 1)
+    if has_many_modes(chart.space):  # They go to arb, where fewer bits would save nothing.
+        needed = max(needed, COMPILED_BITS)
     if min(audit.lost.values(), default=0) < UNDERFLOW or audit.range[0] < UNDERFLOW:
         needed = max(needed, COMPILED_BITS + 1)
     return int(53 * 2 ** math.ceil(math.log2(needed / 53)))
@@ -106,7 +110,8 @@ def _seconds(run: Run, options: Options) -> float:
     if run.chart.moving_frame:  # Its harmonics go down to the precision.
         terms = terms * options.precision / run.chart.options.precision
     orders = np.arange(len(terms))
-    products = 0.0
+    powers = sum(node.is_Pow or node.is_Function for node in subexpressions(chart.hamiltonian.core))
+    products = float(terms[1:].sum()) * max(pairs, 4) * powers  # of the expansion
     for step in range(1, options.last_step + 1):
         meeting = np.minimum(pairs, (orders + 2) * (step + 2) / (2 * pairs))  # of conjugate variables, in two terms
         repeats = (options.order - orders) // step * (orders > 0)
@@ -130,6 +135,8 @@ def _size(logarithm: float) -> str:
 
 
 def _shortfall(audit: Audit, bits: int) -> str:
+    if audit.is_pruned and audit.worst <= FEW_DIGITS:
+        return f"floats of {bits} bits cut harmonics of time that may matter to the smallest coefficients of Z."
     digits = max(math.floor(-audit.worst * math.log10(2)), 0) if audit.worst > -math.inf else math.inf
     count = f"only {digits} digits" if digits > 1 else "only one digit" if digits else "no digit"
     few = f"leave {count} of some coefficient of Z, or of the remainder"
@@ -142,7 +149,7 @@ def _shortfall(audit: Audit, bits: int) -> str:
 def _remarks(run: Run, asked: Options, audit: Audit, zeros: dict[int, float]) -> list[str]:
     remarks, bits = [], run.chart.ring.bits
     if run.chart.options.precision > asked.precision:
-        remarks.append(f"In doubles some coefficient of Z had fewer than 4 digits, so the run took {bits} bits.")
+        remarks.append(f"Doubles left some coefficient of Z with too few digits, so the run took {bits} bits.")
     if (cut := audit.cut) and cut.is_harmless and cut.norm:
         beside = "the remainder" if run.remainder_norms.get(run.step) else "the last orders of Z"
         domain = "the domain" if run.chart.options.radius else "the domain of radius 1"

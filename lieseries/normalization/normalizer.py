@@ -45,6 +45,11 @@ def _normalized(hamiltonian: Hamiltonian, asked: Options, progress: bool, path: 
         with within_limits():
             return locate(hamiltonian, options)
 
+    def probe(options: Options, allowance: float) -> Run:
+        own = located(options)
+        own.ring.allowance = allowance
+        return run_steps(own, started)
+
     chart = located(asked)
     # The state may have more bits than were asked for, and must then not serve a run that fixes them.
     is_fixed = {"fixed_precision": True} if asked.is_precision_given and asked.coefficients == "float" else {}
@@ -57,7 +62,7 @@ def _normalized(hamiltonian: Hamiltonian, asked: Options, progress: bool, path: 
             run,
             asked,
             rerun=lambda options: run_steps(located(options), started, progress, checkpoint),
-            probe=lambda options: run_steps(located(options), started),
+            probe=probe,
         )
     run.seconds = time.perf_counter() - started
     return run

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
+from lieseries.expansion.rings import arb_ring
 from lieseries.expansion.storage import decode_chart, decode_pieces, encode_chart, encode_pieces, saved_expression
 from lieseries.normalization.run import Run
 from lieseries.problem.options import whole_number
 from lieseries.scalars.exact import ExactField
-from lieseries.series.plain import PlainRing
-from lieseries.series.ranked.choice import has_many_modes
 from lieseries.symbolic.trees import to_text
 from lieseries.system.files import Json
 
@@ -30,9 +29,7 @@ def encode(run: Run) -> dict[str, Json]:
 def decode(data: dict[str, Json]) -> Run:
     chart = decode_chart(data)
     if chart.ring.bits > 53 and any("balls" in piece for piece in data["pieces"].values()):
-        # Format 1 had arb at every such precision.
-        ring, options = chart.ring, chart.options
-        chart.ring = PlainRing(ring.space, ring.field, options.precision, ring.encloses, has_many_modes(ring.space))
+        chart.ring = arb_ring(chart.options, chart.space, chart.field)  # which format 1 had at every such precision
     chart.ring.knows_errors = data.get("norm_errors") is not None
     solver = chart.new_solver()
     solver.divisors.symbolic = {saved_expression(text, chart.hamiltonian) for text in data["divisors"]}

@@ -19,6 +19,7 @@ from lieseries.series.numeric import NumericRing
 from lieseries.series.ranked.wide import matrix_bracket
 from lieseries.series.ring import Piece, Values
 from lieseries.series.space import Space
+from lieseries.system.errors import LimitError
 from lieseries.system.files import Json
 
 
@@ -65,6 +66,7 @@ class PlainPiece(Piece):
                 yield tuple(map(operator.add, left, right)), x * y
 
     def product(self, other: PlainPiece) -> PlainPiece:
+        self.ring.spend(len(self._terms) * len(other._terms) * NumericRing.seconds_per_product)
         return PlainPiece(self.ring, self._times(other))
 
     def _derivative(self, column: int, factor: complex = 1) -> PlainPiece:
@@ -81,6 +83,7 @@ class PlainPiece(Piece):
     def bracket(self, other: PlainPiece) -> PlainPiece:
         space = self.ring.space
         if self.ring.by_matrices:
+            self.ring.spend(len(self._terms) * len(other._terms) * self.ring.seconds_per_product)
             return PlainPiece(self.ring, matrix_bracket(space, self._terms, other._terms))
         products = []
         for j, factor in enumerate(block.factor for block in space.pairs):
@@ -110,6 +113,11 @@ class PlainRing(NumericRing):
         if by_matrices:
             self.bytes_per_term += 60 * space.size
             self.seconds_per_product = 4e-7
+
+    def spend(self, seconds: float) -> None:
+        self.allowance -= seconds
+        if self.allowance < 0:
+            raise LimitError("the work is past its allowance.")
 
     def working(self) -> contextlib.AbstractContextManager[None]:
         return precision(self.bits)

@@ -9,6 +9,7 @@ the radius of a part is its estimated error, and a part that has cancelled into 
 from __future__ import annotations
 
 import abc
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -194,6 +195,7 @@ class Ring(abc.ABC):
     # For estimates of cost, all measured and then rounded up.
     bytes_per_term = 900.0  # at the peak, for each complex term, with the copies and buffers of a step
     seconds_per_product = 3e-6  # of two terms
+    allowance = math.inf  # seconds by that estimate, after which a slow ring may raise LimitError
     has_fourier_rows = False  # whether large brackets of action-angle pairs go through transforms
     actions: tuple[Expr, ...] = ()  # actions that live in the coefficients, as in averaging
 
