@@ -5,11 +5,14 @@ from timing import compare, one_thread, side_by_side
 one_thread()
 
 import math
+import warnings
 
 import numpy as np
 from gtpsa import Algebra
 
 import lieseries as ls
+
+warnings.simplefilter("ignore", ls.LieSeriesWarning)  # of small divisors
 
 
 def ours(count, degree):

@@ -43,11 +43,15 @@ class Algebra:
         self(f"{name}_r", series, scalar, 0.0, result) if self.is_complex else self(name, series, scalar, result)
         return result
 
-    def new(self, values=(), start=0):
-        self._made.append(self("newd", self.descriptor, self.degree))
-        if len(values):
-            self("setv", self._made[-1], start, len(values), np.ascontiguousarray(values, self.rates.dtype))
-        return self._made[-1]
+    def new(self, values=(), degree=0):
+        """Return the series with these coefficients from that degree on."""
+        self._made.append(series := self("newd", self.descriptor, self.degree))
+        if len(values):  # setv clears nothing below its start.
+            padded = np.concatenate([np.zeros(self.ends[degree - 1] if degree else 0, self.rates.dtype), values])
+            self("setv", series, 0, len(padded), padded)
+        if degree > 1:
+            self("cutord", series, series, 1 - degree)
+        return series
 
     def times(self, a, b, result=None):
         self("mul", a, b, result := result or self.new())
@@ -64,26 +68,28 @@ class Algebra:
         self("getv", series, self.ends[degree - 1], len(values), values)
         return values
 
+    def _place(self, powers):
+        """Return the place of Π (x_j y_j)^powers_j within its degree."""
+        monomial = np.repeat(powers, 2).astype(np.int8)
+        return _LIBRARY.mad_desc_idxm(self.descriptor, len(monomial), monomial.ctypes) - self.ends[monomial.sum() - 1]
+
     def normal_form(self, perturbation, powers):
         """Return the coefficient of Π (x_j y_j)^powers_j. Terms of the perturbation below degree 3 are ignored."""
         h, term, following = self.new(), self.new(), self.new()
         self("cutord", perturbation, h, -2)
-        for j, rate in enumerate(self.rates):
-            monomial = np.repeat(np.arange(len(self.rates)) == j, 2).astype(np.int8)
-            self(
-                "setv", h, _LIBRARY.mad_desc_idxm(self.descriptor, len(monomial), monomial.ctypes), 1, np.array([rate])
-            )
+        quadratic = np.zeros(self.ends[2] - self.ends[1], self.rates.dtype)
+        for powers_of_one, rate in zip(np.eye(len(self.rates)), self.rates, strict=True):
+            quadratic[self._place(powers_of_one)] = rate
+        self.add_to(h, 1.0, self.new(quadratic, 2))
         for degree in range(3, self.degree):
             divisors = self.divisors[self.ends[degree - 1] : self.ends[degree]]
             chi = self.new(
-                self.part(h, degree) / np.where(abs(divisors) > 1e-9, divisors, np.inf), self.ends[degree - 1]
+                self.part(h, degree) / np.where(abs(divisors) > 1e-9, divisors, np.inf), degree
             )
             for j in range(1, (self.degree - 2) // (degree - 2) + 1):
-                self("poisbra", term if j > 1 else h, chi, following, len(self.rates))
+                self("poisbra", term if j > 1 else h, chi, following, 2 * len(self.rates))
                 self.add_to(h, 1.0, self._with_scalar("scl", following, 1 / j, term))
-        monomial = np.repeat(powers, 2).astype(np.int8)
-        index = _LIBRARY.mad_desc_idxm(self.descriptor, len(monomial), monomial.ctypes)
-        value = self.part(h, 2 * sum(powers))[index - self.ends[2 * sum(powers) - 1]]
+        value = self.part(h, 2 * sum(powers))[self._place(powers)]
         while self._made:
             self("del", self._made.pop())
         return value.real

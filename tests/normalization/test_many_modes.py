@@ -160,3 +160,10 @@ def test_the_estimate_counts_what_can_occur_and_refuses_the_rest():
         assert count <= estimate < 10 * count
     with pytest.raises(ls.LimitError, match="highest order that fits is [234]"):
         ls.normalize(chain(31), degree=10)
+
+
+@pytest.mark.parametrize("bits", [53, 300])
+def test_a_harmonic_past_sixteen_bits_is_refused(bits):
+    hamiltonian = chain(6, extra="T + q1^3*cos(1000*t)^17", actions="T", angles="t")
+    with pytest.raises(ls.LimitError, match="limit of 16000"):
+        ls.normalize(hamiltonian, center=[0] * 13, steps=1, order=2, coefficients="ball", precision=bits)

@@ -23,6 +23,7 @@ from lieseries.scalars.rounding import RADIUS_FLOOR, rounded_up
 from lieseries.series.blocks import Exponents, unit_ball_suprema
 from lieseries.series.divisors import Divisors
 from lieseries.series.numeric import NumericRing
+from lieseries.series.ranked.choice import require_short
 from lieseries.series.ranked.division import Harmonics, Rates
 from lieseries.series.ranked.forms import Columns, Form, Polynomials
 from lieseries.series.resonance import Module
@@ -41,7 +42,8 @@ def _row(real: float, imaginary: float = 0) -> Array:
 
 
 def _added(left: Key, right: Key) -> Key:
-    return tuple(map(operator.add, left, right))
+    require_short(total := tuple(map(operator.add, left, right)))
+    return total
 
 
 def _lowered(key: Key, place: int) -> Key:

@@ -10,6 +10,7 @@ import numpy as np
 from flint import acb, acb_mat
 
 from lieseries.series.blocks import Exponents
+from lieseries.series.ranked.choice import require_short
 from lieseries.series.space import Space
 
 Polynomial = dict[int, acb]  # A key is Σ exponent × 2^(16 column), so keys add as monomials multiply.
@@ -24,6 +25,7 @@ def _derivatives(space: Space, terms: Mapping[Exponents, acb], factors: Sequence
     units = [1 << _BITS * column for column in range(len(factors))]
     for exponents, value in terms.items():
         present = list(itertools.compress(range(len(exponents)), exponents))
+        require_short([exponents[column] for column in present])
         key = sum(exponents[column] * units[column] for column in present)
         for column in present:
             lowered = key - units[column] * (column >= space.angle_count)
@@ -60,4 +62,5 @@ def matrix_bracket(
     totals = _dot(left, right[size:] + right[:size])
     digits = np.frombuffer(b"".join((key + bias).to_bytes(4 * size, "little") for key in totals), "<u2")
     exponents = digits.reshape(-1, 2 * size).astype(np.int32) - middle
+    require_short([int(np.abs(exponents).max(initial=0))])
     yield from zip((tuple(row.tolist()) for row in exponents), totals.values(), strict=True)
