@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import warnings
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -20,14 +19,10 @@ from lieseries.series.divisors import SMALL_DIVISOR
 from lieseries.series.functions import SeriesFunction, as_points
 from lieseries.series.ring import Piece
 from lieseries.symbolic.trees import ArrayEvaluator, Expr, subexpressions, summands
-from lieseries.system.errors import InputError, LieSeriesWarning, shorten
+from lieseries.system.errors import InputError, shorten, warn
 
 Array = np.ndarray
 _ROUNDING = 2.0**-51  # A double such as 1/3 stands for the numbers that round to it.
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, LieSeriesWarning, stacklevel=5)
 
 
 def _real(name: object, value: object) -> float:
@@ -77,7 +72,7 @@ class Conditions:
                 advice = f"Compute it again with signs = {{ {symbol} = {-sign} }}, or 0 for either sign."
                 if self._has_used_the_sign(symbol):
                     raise InputError(f"{message}. {advice}")
-                _warn(f"{message}, and a root may have been simplified by that sign. {advice}")
+                warn(f"{message}, and a root may have been simplified by that sign. {advice}")
         with precision(128):
             at = BallEvaluator({x: arb(value, abs(value) * _ROUNDING) for x, value in self.values.items()})
             for expr in self._decided(self.assumptions):
@@ -94,7 +89,7 @@ class Conditions:
                     )
                 if abs(at(expr)) < SMALL_DIVISOR * sum(abs(at(term)) for term in summands(expr)):
                     size = float(at(expr).mid())
-                    _warn(f"the divisor {shorten(expr, 200)} is only {size:.3g} at {self._at(expr)}: near a resonance.")
+                    warn(f"the divisor {shorten(expr, 200)} is only {size:.3g} at {self._at(expr)}: near a resonance.")
 
     def broken(self, points: Array) -> Array:
         """Return which points have actions at which an assumption fails or a divisor vanishes."""
@@ -120,7 +115,7 @@ class OfActions(SeriesFunction):
         """Return the points, with nan for those at which the result does not hold."""
         array = as_points(points, self.variables)
         if (marks := self.conditions.broken(array)).any():
-            _warn(f"{marks.sum()} of {marks.size} points break the result's assumptions or divisors: nan marks them.")
+            warn(f"{marks.sum()} of {marks.size} points break the result's assumptions or divisors: nan marks them.")
         return np.where(marks[..., None], np.nan, array)
 
     def __call__(self, points: ArrayLike) -> Array:

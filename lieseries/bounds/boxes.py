@@ -17,6 +17,11 @@ def _length(x: arb, y: arb) -> arb:
     return (x * x + y * y).sqrt()
 
 
+def starts_at_zero(chart: Chart) -> bool:
+    """Return whether the centre and the linear modes are those of the time 0 alone, as after Floquet's reduction."""
+    return bool(chart.angles) and type(chart).moving_frame is not Chart.moving_frame
+
+
 class LinearModes:
     """x = centre + M y for the coordinates and momenta x. Each box holds for every centre and M in the balls."""
 

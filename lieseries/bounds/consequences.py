@@ -84,9 +84,13 @@ def displacement(history: History, tail: Tail, radius: float) -> dict[str, Bound
     return result
 
 
-def commuting(pieces: Iterable[Piece], vectors: Sequence[Sequence[int | Fraction]]) -> list[bool]:
+def _harmonics(pieces: Iterable[Piece]) -> set[tuple[int, ...]]:
+    return {tuple(row) for piece in pieces for row in piece.ring.space.harmonics(piece.rectangles()[0]).tolist()}
+
+
+def _commuting(pieces: Iterable[Piece], vectors: Sequence[Sequence[int | Fraction]]) -> list[bool]:
     """Return for each m whether m·I commutes with every term that the pieces may have."""
-    seen = {tuple(row) for piece in pieces for row in piece.ring.space.harmonics(piece.rectangles()[0]).tolist()}
+    seen = _harmonics(pieces)
     return [not any(sum(map(operator.mul, harmonic, vector)) for harmonic in seen) for vector in vectors]
 
 
@@ -96,8 +100,10 @@ def drift_rates(
     """Return bounds on |d/dt| of each J_F and of E_Z, and their definitions."""
     chart, vectors = nf.chart, fast_vectors(nf.chart, nf.multiplicity)
     pieces = nf.normal_form.pieces.values()  # Order 0 counts: a nilpotent part does not commute with its own action.
-    if not all(commuting(pieces, vectors)):
-        vectors = list(map(list, itertools.compress(chart.module.integrals, commuting(pieces, chart.module.integrals))))
+    if not all(_commuting(pieces, vectors)):
+        vectors = list(
+            map(list, itertools.compress(chart.module.integrals, _commuting(pieces, chart.module.integrals)))
+        )
     duals = ((fmpz_mat(vectors) * fmpz_mat(vectors).transpose()).inv() * fmpz_mat(vectors)).tolist() if vectors else []
     names = [f"J_F{index + 1 if index else ''}" for index in range(len(vectors))]
     definitions = {name: combination(dual, nf.actions) for name, dual in zip(names, duals, strict=True)}
@@ -126,19 +132,22 @@ def drift_rates(
         return {name: Bound(upper(rate)) for name, rate in rates.items()}, definitions
 
 
-def confining_integrals(chart: Chart) -> list[list[Fraction]] | None:
-    """Return for each mode j an integral Σ c_i I_i of Z with c ≥ 0 and c_j = 1, if the equilibrium is elliptic and has
-    them.
-    """
-    from scipy.optimize import linprog
+def is_elliptic(chart: Chart) -> bool:
+    """Return whether every mode is a centre, and every action-angle pair a dummy."""
+    return bool(chart.modes and chart.space.turns.all() and not chart.active_pairs)
 
+
+def confining_integrals(chart: Chart, pieces: Iterable[Piece]) -> list[list[Fraction]] | None:
+    """Return for each mode j a Σ c_i I_i with c ≥ 0 and c_j = 1 that commutes with the pieces, if there are such."""
     count, size = chart.space.angle_count, chart.mode_count
-    if not size or not chart.space.turns.all() or chart.active_pairs:
+    if not is_elliptic(chart):
         return None
-    resonances, integrals = [vector[count:] for vector in chart.module.basis], []
+    resonances, integrals = sorted({vector[count:] for vector in _harmonics(pieces)}), []
     for j in range(size):
         weights = [Fraction(int(i == j)) for i in range(size)]
         if any(vector[j] for vector in resonances):
+            from scipy.optimize import linprog
+
             solution = linprog(
                 np.ones(size), A_eq=np.array([*resonances, weights], dtype=float), b_eq=[0] * len(resonances) + [1]
             )

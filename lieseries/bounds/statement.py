@@ -4,16 +4,29 @@ from __future__ import annotations
 
 import decimal
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from lieseries.algebra.series import Series
 from lieseries.normalization.result import NormalForm
+from lieseries.system.records import Summarized
 
 Box = dict[str, tuple[float, float]]  # the least and the largest value of each coordinate and momentum
+LINEAR, NORMALIZED = "linear", "normalized"
 
 
 @dataclass(frozen=True)
 class Bound:
-    """A proved bound: an upper one, or with `is_lower` a lower one. It is no float; `float(bound)` gives its value."""
+    """A proved bound. It is no float, so it cannot be mixed up with an estimate; `float(bound)` gives its value.
+
+    Attributes:
+        value: The bound, as a double.
+        is_lower: Whether it is a lower bound, such as a time. Otherwise it is an upper one.
+
+    Example:
+        >>> print(ls.Bound(1.23401e-5))
+        <= 1.235e-05 (proved)
+    """
 
     value: float
     is_lower: bool = False
@@ -22,7 +35,7 @@ class Bound:
         return self.value
 
     def rounded(self, digits: int = 4) -> float:
-        """Return the value to that many digits, rounded outward both as a double and as the decimal that it prints."""
+        """Return the value to that many `digits`, rounded outward both as a double and as the decimal that it prints."""
         if self.value == 0 or math.isinf(self.value):
             return self.value
         context = decimal.Context(prec=digits, rounding=decimal.ROUND_FLOOR if self.is_lower else decimal.ROUND_CEILING)
@@ -32,11 +45,35 @@ class Bound:
         return f"{'>=' if self.is_lower else '<='} {self.rounded():.4g} (proved)"
 
 
-@dataclass(frozen=True)
-class Stability:
-    """Orbits with every q² + p² ≤ initial_radius² in the linear modes keep every q² + p² ≤ radius² for |t| ≤ time.
+class Question(NamedTuple):
+    """What is asked of stability: a time between two radii, or the largest radius that lasts for `time`."""
 
-    In the given variables, orbits from the box `start` stay in the box `stay` for that time.
+    radii: tuple[float, float]
+    time: float | None
+    variables: str | None
+
+
+@dataclass(frozen=True)
+class Stability(Summarized):
+    """Orbits that start with every mode within `initial_radius` keep every mode within `radius` for `time`.
+
+    Attributes:
+        time: A lower `Bound` on the time, forward and backward. For a map it is a number of turns, forward.
+        steps: The steps of the normalization that proves it.
+        initial_radius, radius: Radii √(q² + p²) of the modes, in `variables`.
+        start, stay: The same in the given variables, as {name: (low, high)}: orbits from the box `start` stay in the
+            box `stay`. `start` is None if no box is shown to fit. After Floquet's reduction, they start at time 0.
+        variables: "linear" for the linear modes, with no transformation, or "normalized" for the y of x = Ψ(y), where
+            Ψ is `Verification.residual.transformation`.
+        radii: For "linear", and with a residual for "normalized", a start and a stay that hold for the same time.
+        method: "majorants" or "residual".
+        curve: For the same keys, more pairs of an initial radius and a proved time, which `plot` draws.
+
+    Example:
+        >>> pendulum = ls.Hamiltonian("p^2/2 - cos(q)", coordinates="q", momenta="p")
+        >>> stable = ls.verify(pendulum, degree=8, radius=0.2, initial_radius=0.1).stability
+        >>> stable.variables, float(stable.time) > 1e10, stable.stay["q"]
+        ('linear', True, (-0.2001, 0.2001))
     """
 
     time: Bound
@@ -45,23 +82,57 @@ class Stability:
     radius: float
     start: Box | None
     stay: Box
+    variables: str
+    radii: dict[str, tuple[float, float]]
+    method: str
+    curve: dict[str, list[tuple[float, float]]] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Residual(Summarized):
+    """How nearly a polynomial x = Ψ(y) takes the problem to the flow of Z.
+
+    Attributes:
+        steps: The order at which Z ends. Ψ has the degree steps + 1.
+        precision: The bits of the balls in which it was checked.
+        radius: The bounds hold for real angles, where every mode of y is within this radius.
+        bounds: For each given variable, a `Bound` on that component of X_H∘Ψ − {Ψ, Z}, where X_H is the vector field
+            of H. For a map F it is F∘Ψ − Ψ∘N, where N is the flow of Z − Z₀ for one unit of time, then that of Z₀,
+            and then the reflection of each saddle with a negative multiplier.
+        transformation: Ψ, as a `Series` in y for each given coordinate and momentum.
+        normal_form: Z without its leading constant, as a `Series`.
+
+    Example:
+        >>> henon = ls.Map(["0.6*x + 0.8*(p + x^2)", "0.6*(p + x^2) - 0.8*x"], coordinates="x", momenta="p")
+        >>> residual = ls.verify(henon, degree=10, radius=0.05).residual
+        >>> float(residual.bounds["x"]) < 1e-10
+        True
+    """
+
+    steps: int
+    precision: int
+    radius: float
+    bounds: dict[str, Bound]
+    transformation: dict[str, Series] = field(repr=False)
+    normal_form: Series = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """The figures of a proof."""
+    """The figures of a proof. `Verification` explains them."""
 
     steps: int
     radius: float
     order: int
-    proof_order: int  # the last order that the proof keeps explicit
-    remainder_bound: Bound
+    proof_order: int
+    remainder_bound: Bound | None
     remainder_norm: float | None
-    parts: dict[str, Bound]  # terms, rounding_and_input, expansion_tail and lie_tail
-    displacement: dict[str, Bound]  # how far Φ moves the actions, each angle, and each mode
-    drift_rates: dict[str, Bound]  # of |d/dt| of each integral of Z, while an orbit is in the domain
-    integrals: dict[str, str]  # what each of those integrals is
+    parts: dict[str, Bound]
+    displacement: dict[str, Bound]
+    drift_rates: dict[str, Bound]
+    integrals: dict[str, str]
     stability: Stability | None
     notes: list[str]
     seconds: float
-    normal_form: NormalForm  # in balls; the one that the statement is about
+    normal_form: NormalForm
+    residual: Residual | None = None

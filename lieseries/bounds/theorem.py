@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 
 from lieseries.bounds import setting
-from lieseries.bounds.statement import Bound, Box, Stability, Statement
-from lieseries.bounds.wording import MOVES, PARTS, shares
+from lieseries.bounds.boxes import starts_at_zero
+from lieseries.bounds.statement import LINEAR, NORMALIZED, Bound, Box, Residual, Stability, Statement
+from lieseries.bounds.wording import MOVES, PARTS, reflects, shares
 from lieseries.expansion.chart import Chart
 from lieseries.latex import tex
 from lieseries.latex.document import problem_statement
@@ -47,7 +48,7 @@ def _domain(chart: Chart) -> str:
     return ", ".join(conditions + [r"$q^2 + p^2 \le \rho^2$ for each mode"] * bool(chart.modes))
 
 
-def _remainder(result: Statement) -> list[str]:
+def _remainder(result: Statement, remainder: Bound) -> list[str]:
     chart = result.normal_form.chart
     radius = tex.source(tex.expression(chart.options.radius))
     parts = [
@@ -57,7 +58,7 @@ def _remainder(result: Statement) -> list[str]:
         "",
         rf"\textbf{{Theorem.}} The composition $\Phi$ of {result.steps} Lie transformations exists on $D$. It maps the "
         rf"normalized variables to those of $h$, which have the same names, and $h \circ \Phi = Z + R$. Over all "
-        rf"orders and harmonics, \[ \|R\| \le {_math(result.remainder_bound)} , \] and the coefficients of the normal "
+        rf"orders and harmonics, \[ \|R\| \le {_math(remainder)} , \] and the coefficients of the normal "
         rf"form lie in the balls of",
         result.normal_form.latex(digits=12, max_terms=setting.MOST_TERMS),
         r"The result of \texttt{verify} and its JSON hold all terms. On $D$ the map $\Phi$ moves "
@@ -91,21 +92,62 @@ def _remainder(result: Statement) -> list[str]:
     return parts
 
 
-def _stability(stable: Stability) -> list[str]:
-    initial, radius = (tex.source(_decimal(x)) for x in (stable.initial_radius, stable.radius))
+def _residual(residual: Residual, chart: Chart) -> list[str]:
+    if chart.hamiltonian.is_map:
+        definition = (
+            r"$e = F \circ \Psi - \Psi \circ N$, where $F$ is the map, and $N$ is the time-1 flow of $Z - Z_0$ "
+            r"followed by that of $Z_0$"
+            + " and by the reflection of each saddle whose multiplier is negative"
+            * reflects(chart)
+        )
+    else:
+        definition = r"$e = X_H \circ \Psi - \{\Psi, Z\}$, where $X_H$ is the vector field of $H$"
+    rows = [
+        ([tex.Box(f"|e_{{{_name(name)}}}|", 2.0)], r"\le", tex.number(bound.rounded(), 4))
+        for name, bound in residual.bounds.items()
+    ]
     return [
-        rf"\textbf{{Stability.}} In the linear modes, with no transformation, orbits that start with every $q^2 + p^2 "
-        rf"\le ({initial})^2$ keep every $q^2 + p^2 \le ({radius})^2$ for $|t| \le {_math(stable.time)}$, as "
-        rf"{stable.steps} steps show. In the given variables,",
-        *(["orbits that start in", _box(stable.start)] if stable.start else ["those orbits"]),
-        "stay for that time in",
+        rf"\textbf{{Theorem.}} A polynomial $\Psi$ of {residual.steps} steps, which the result of \texttt{{verify}} "
+        rf"holds, maps normalized variables $y$ to the given ones. Let {definition}, with",
+        residual.normal_form.latex("Z", digits=12, max_terms=setting.MOST_TERMS),
+        rf"Where every mode of $y$ has $q^2 + p^2 \le ({tex.source(_decimal(residual.radius))})^2$,",
+        tex.breakable(tex.display(rows)),
+    ]
+
+
+def _stability(stable: Stability, chart: Chart) -> list[str]:
+    places = {LINEAR: "In the linear modes, with no transformation,", NORMALIZED: "In the normalized variables $y$,"}
+    start = f"start at ${_name(chart.hamiltonian.angles[0])} = 0$" if starts_at_zero(chart) else "start"
+    span = f"${_math(stable.time)}$ turns" if chart.hamiltonian.is_map else f"a time of ${_math(stable.time)}$"
+
+    def claim(name: str, radii: tuple[float, float], span: str) -> str:
+        initial, radius = (tex.source(_decimal(x)) for x in radii)
+        return (
+            rf"{places[name]} orbits that {start} with every $q^2 + p^2 \le ({initial})^2$ keep every "
+            rf"$q^2 + p^2 \le ({radius})^2$ for {span}."
+        )
+
+    return [
+        r"\textbf{Stability.}",
+        claim(stable.variables, (stable.initial_radius, stable.radius), f"{span}, as {stable.steps} steps show"),
+        *(claim(name, x, "as long") for name, x in stable.radii.items() if name != stable.variables and x[0]),
+        "In the given variables,",
+        *([f"orbits that {start} in", _box(stable.start)] if stable.start else ["those orbits"]),
+        "stay as long in",
         _box(stable.stay),
     ]
 
 
 def statement_latex(result: Statement, whole: bool) -> str:
-    parts = [*_setting(result.normal_form.chart), "", *_remainder(result)]
+    chart = result.normal_form.chart
+    parts = _setting(chart)
+    if result.remainder_bound:
+        parts += ["", *_remainder(result, result.remainder_bound)]
+    if result.residual:
+        parts += ["", *_residual(result.residual, chart)]
     if result.stability:
-        parts += ["", *_stability(result.stability)]
+        parts += ["", *_stability(result.stability, chart)]
     body = "\n".join(parts) + "\n"
-    return tex.document("A proved remainder", body) if whole else body
+    return (
+        tex.document("A proved remainder" if result.remainder_bound else "A proved residual", body) if whole else body
+    )

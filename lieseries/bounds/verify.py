@@ -1,269 +1,200 @@
-"""Proves a bound on the remainder: runs the normalizer in balls, and chooses the step and the explicit orders."""
+"""`verify`: proves what it can by majorants and by a residual, and reports the better result."""
 
 from __future__ import annotations
 
 import contextlib
 import dataclasses
-import functools
 import math
-import time
+import time as clock
+from typing import Literal, Unpack
 
-import numpy as np
 import symengine as se
-from flint import arb
 
-from lieseries.bounds import consequences, majorants
-from lieseries.bounds.boxes import LinearModes
-from lieseries.bounds.remainder import History, Tail
-from lieseries.bounds.statement import Bound, Stability
+from lieseries.algebra.series import Series
+from lieseries.bounds.attempts import prove_remainder
+from lieseries.bounds.consequences import confining_integrals, is_elliptic
+from lieseries.bounds.residual.enclosure import require_closed_forms
+from lieseries.bounds.residual.stability import Outcome, prove_by_residual
+from lieseries.bounds.statement import LINEAR, NORMALIZED, Question, Stability
 from lieseries.bounds.verification import Verification
 from lieseries.expansion.chart import Chart
 from lieseries.expansion.locate import locate
-from lieseries.normalization import diagnosis
-from lieseries.normalization.cost import Cost
-from lieseries.normalization.normalizer import run_steps
 from lieseries.normalization.result import NormalForm
-from lieseries.normalization.run import Run, within_limits
+from lieseries.normalization.run import within_limits
 from lieseries.problem.hamiltonian import Hamiltonian
-from lieseries.problem.options import MAX_ORDER, Options, positive_number, read_options, whole_number
-from lieseries.scalars.balls import lower, upper
-from lieseries.scalars.rounding import rounded_up
-from lieseries.series.ring import Weights
+from lieseries.problem.keywords import Number, OptionKeywords, with_option_keywords
+from lieseries.problem.maps import Map
+from lieseries.problem.options import Options, positive_number, read_options, whole_number
+from lieseries.scalars.balls import BallField, lower, upper
 from lieseries.symbolic.trees import Expr, substitute
-from lieseries.system.errors import InputError, ProofError
-from lieseries.system.machine import memory_limit
+from lieseries.system.errors import InputError, LimitError, ProofError, shorten
 
-_TIGHT = 0.2  # more orders are kept explicit until the tail is below this share of them
-_AFFORDABLE_SECONDS = 120.0  # by the cost model, so that the result does not depend on the machine's load
-_PREFERENCE = 1.25  # the optimal step is reported unless another's bound is smaller by more than this factor
+_FOR_LINEAR = 1e3  # A time in the linear modes says more, and is preferred unless it is this much shorter.
 
 
-class _Attempt:
-    """One normalization in balls, with what the proof needs from each step."""
+def _safe_decimal(exact: Expr, direction: float) -> float:
+    """Return a double that prints as `exact`, or else one that prints beyond it in that direction."""
+    if substitute(se.RealDouble(float(exact)), {}) == exact:
+        return float(exact)
+    return math.nextafter((upper if direction else lower)(BallField().number(exact).real), direction)
 
-    def __init__(self, chart: Chart, progress: bool) -> None:
-        self.chart = chart
-        self.radius_ball = chart.field.number(chart.options.radius).real
-        self.radius = upper(self.radius_ball)
-        self.point = np.array([self.radius, self.radius, 1.0])
-        self.history, self.widened = History(chart, 0.0), History(chart, consequences.margin(chart))
-        self.middles: list[dict[int, float]] = []
-        self.explicit: list[float] = []
-        self.tails: dict[int, Tail] = {}
-        self.run = run_steps(chart, time.perf_counter(), progress, observer=self._record)
 
-    def _record(self, run: Run) -> None:
-        self.history.record(run)
-        self.widened.record(run)
-        remainder = {s: piece for s, piece in run.pieces.items() if s > run.step}
-        self.middles.append(
-            {s: majorants.value(piece.majorant(Weights(radii=False)), self.point) for s, piece in remainder.items()}
-        )
-        whole = majorants.total(piece.majorant(Weights()) for piece in remainder.values())
-        self.explicit.append(majorants.value(whole, self.point) if remainder else 0.0)
+def _question(
+    hamiltonian: Hamiltonian, radius: Expr | None, initial: object, time: object, variables: object
+) -> Question:
+    if variables not in (None, LINEAR, NORMALIZED):
+        raise InputError(f'`variables` must be "linear" or "normalized", not {shorten(variables)!r}.')
+    stay = 0.0 if radius is None else _safe_decimal(radius, math.inf)
+    if time is not None:
+        if initial is not None:
+            raise InputError("give `time` to find the initial radius, or `initial_radius` to find the time, not both.")
+        return Question((0.0, stay), _safe_decimal(positive_number(hamiltonian, time, "time"), math.inf), variables)
+    assert radius is not None
+    start = radius / 2 if initial is None else positive_number(hamiltonian, initial, "initial_radius")
+    if not float(start) < float(radius):
+        raise InputError("`initial_radius` must be smaller than `radius`.")
+    return Question((_safe_decimal(start, 0), stay), None, variables)
 
-    def estimate(self, steps: int, order: int) -> float | None:
-        return sum(norm for s, norm in self.middles[steps].items() if s <= order) if steps < order else None
 
-    def tail(self, steps: int) -> Tail:
-        if steps not in self.tails:
-            self.tails[steps] = self.history.tail(steps, self.point)
-        return self.tails[steps]
+def _located(hamiltonian: Hamiltonian, options: Options) -> Chart:
+    """Return the chart in balls. Floquet's reduction has none, and needs none: a residual checks it after the fact."""
+    with within_limits():
+        try:
+            return locate(hamiltonian, options)
+        except InputError:
+            if len(hamiltonian.angles) == 1 and not hamiltonian.intervals:
+                with contextlib.suppress(InputError):
+                    if (chart := locate(hamiltonian, dataclasses.replace(options, coefficients="float"))).unprovable:
+                        return chart
+            raise
 
-    def bound(self, steps: int) -> float:
-        bound = float(rounded_up(self.explicit[steps] + self.tail(steps).total, 1))
-        if not bound < math.inf:
-            raise ProofError(
-                "the remainder's explicit orders overflow", "Lower `radius` or `steps`, or raise `precision`."
+
+def _better(first: Stability | None, second: Stability | None, question: Question) -> Stability | None:
+    def merit(stable: Stability) -> tuple[float, float]:
+        if question.time:
+            return stable.radii[LINEAR][0], stable.method == "residual"
+        return float(stable.time) * (_FOR_LINEAR if stable.variables == LINEAR else 1), 0
+
+    return max(filter(None, (first, second)), key=merit, default=None)
+
+
+def _of_residual(outcome: Outcome, given: Options, notes: list[str]) -> Verification:
+    residual, nf = outcome.residual, NormalForm(outcome.run)
+    radius = residual.radius if given.radius is None else float(given.radius)
+    return Verification(
+        residual.steps, radius, given.order, residual.steps, None, None, {}, {}, {}, {}, None, notes, 0.0, nf
+    )
+
+
+def _why_no_stability(chart: Chart, normal_form: Series, question: Question) -> str:
+    if not is_elliptic(chart):
+        return "that needs an equilibrium or a fixed point whose modes are all centres, and no action but a time's."
+    if not confining_integrals(chart, normal_form.pieces.values()):
+        return "the resonances leave no integral that confines the orbits."
+    return "shorten `time`, or raise `order`." if question.time else "lower `initial_radius` or `radius`."
+
+
+def _proved(chart: Chart, proof_order: int | None, question: Question, is_asked: bool, progress: bool) -> Verification:
+    result, notes, by_residual = None, [], bool(chart.unprovable) or is_elliptic(chart)
+    if not chart.unprovable and chart.options.radius is not None:
+        try:
+            result, is_tight = prove_remainder(chart, proof_order, question, progress)
+        except ProofError as error:
+            if not (is_asked and by_residual):
+                raise
+            notes.append(f"the remainder of the Lie series has no proved bound here: {error.part}.")
+        else:
+            by_residual &= bool(question.time or not (is_tight and result.stability))
+            by_residual = by_residual and bool(
+                confining_integrals(chart, result.normal_form.normal_form.pieces.values())
             )
-        return bound
-
-    def bounds_up_to(self, last: int) -> dict[int, float]:
-        """Return the bounds that close, leaving out steps that cannot have the least."""
-        bounds: dict[int, float] = {}
-        for steps in sorted(range(last + 1), key=lambda r: (r != last, self.explicit[r])):
-            if self.explicit[steps] < min(bounds.values(), default=math.inf):
-                with contextlib.suppress(ProofError):
-                    bounds[steps] = self.bound(steps)
-        return bounds
-
-    def stability(self, start: Expr, candidates: range) -> Stability | None:
-        integrals, best = consequences.confining_integrals(self.chart), (0.0, 0)
-        if integrals is None:
-            return None
-        initial = self.chart.field.number(start).real
-        for steps in sorted(candidates, key=self.explicit.__getitem__):
-            time_at = functools.partial(
-                consequences.stability_time, self.history, steps, self.radius_ball, initial, integrals
-            )
-            if time_at(arb(self.explicit[steps])) > best[0]:  # The true rate is larger, so other steps cannot win.
-                with contextlib.suppress(ProofError):
-                    best = max(
-                        best, (time_at(consequences.slopes(self.widened, steps, self.radius).mode_degree), steps)
-                    )
-        if not best[0]:
-            return None
-        modes = LinearModes(self.chart)
-        return Stability(
-            Bound(best[0], is_lower=True),
-            best[1],
-            _safe_decimal(start, lower(initial), 0),
-            _safe_decimal(self.chart.options.radius, self.radius, math.inf),
-            modes.inside(lower(initial)),
-            modes.around(self.radius),
-        )
-
-
-def _safe_decimal(exact: Expr, bound: float, direction: float) -> float:
-    """Return a double that prints as `exact`, or else one that prints beyond `bound` in that direction."""
-    return float(exact) if substitute(se.RealDouble(float(exact)), {}) == exact else math.nextafter(bound, direction)
-
-
-def _resized(chart: Chart, steps: int, order: int) -> Chart:
-    return dataclasses.replace(chart, options=dataclasses.replace(chart.options, steps=steps, order=order))
-
-
-def _chosen_step(attempt: _Attempt, wanted: int, is_fixed: bool) -> int:
-    """Return the step to report; raise the error of the wanted step if there is none."""
-    if not is_fixed:
-        bounds = attempt.bounds_up_to(wanted)
-        if bounds and not bounds.get(wanted, math.inf) <= _PREFERENCE * min(bounds.values()):
-            return min(bounds, key=bounds.__getitem__)
+    if not by_residual and result:
+        return result
     try:
-        attempt.bound(wanted)
-    except ProofError as error:
-        closing = [r for r in attempt.bounds_up_to(wanted) if r] if is_fixed else []
-        if closing:
-            raise ProofError(
-                error.part, f"{error.advice} At this radius it closes with steps = {min(closing, key=attempt.bound)}."
-            ) from None
-        raise
-    return wanted
+        outcome = prove_by_residual(chart, question, progress)
+    except (ProofError, LimitError):
+        if result is None:
+            raise
+        return result
+    stability = _better(result and result.stability, outcome.stability, question)
+    if result and not (stability and stability.method == "residual"):
+        return result
+    if not (result or stability or chart.unprovable):
+        reason = _why_no_stability(chart, outcome.residual.normal_form, question)
+        raise ProofError("neither the remainder nor a time of stability closes", reason[0].upper() + reason[1:])
+    return dataclasses.replace(
+        result or _of_residual(outcome, chart.options, notes), stability=stability, residual=outcome.residual
+    )
 
 
-def _higher_order(attempt: _Attempt, steps: int) -> int | None:
-    """Return the order at which the tail should be small beside the explicit terms, as far as that is affordable."""
-    order, tail = attempt.chart.options.order, attempt.tail(steps).total
-    if tail <= _TIGHT * attempt.explicit[steps] or tail < 1e-250:
-        return None
-    excess = min(tail / max(_TIGHT * attempt.explicit[steps], 1e-300), 12)
-    for higher in range(min(order + 2 + math.ceil(2 * math.log(excess)), MAX_ORDER), order + 1, -1):
-        cost = Cost(_resized(attempt.chart, attempt.chart.options.last_step, higher))
-        if cost.seconds() <= _AFFORDABLE_SECONDS and cost.memory(higher) < memory_limit() / 2:
-            return higher
-    return None
-
-
+@with_option_keywords
 def verify(
     hamiltonian: Hamiltonian,
     *,
     proof_order: int | None = None,
-    initial_radius: object = None,
+    initial_radius: Number | None = None,
+    time: Number | None = None,
+    variables: Literal["linear", "normalized"] | None = None,
     progress: bool = False,
-    **options: object,
+    **options: Unpack[OptionKeywords],
 ) -> Verification:
-    """Prove a bound on the whole remainder, or raise ProofError. The options are `normalize`'s; a `radius` is needed.
+    """Prove a bound on the whole remainder and, where all modes are centres, a time of stability.
 
-    The coefficients are balls, whatever `coefficients` says. `proof_order` is the last order that stays explicit; by
-    default it rises from `order` while that tightens the bound at a moderate cost. At an elliptic equilibrium the
-    stability time is for orbits that start within `initial_radius`, by default half the radius.
+    A `radius` is needed, unless `time` is given. The coefficients are balls, whatever `coefficients` says. With
+    steps="optimal" the optimal step is reported, unless another's bound is smaller by more than a quarter. A map, or a
+    Hamiltonian that needs Floquet's reduction, gets a bound on a residual in place of one on the remainder.
+
+    Args:
+        hamiltonian: A `Hamiltonian` or a `Map`.
+        **options
+        proof_order: The last order that stays explicit in the remainder's bound. By default it rises from `order`
+            while that tightens the bound at a moderate cost.
+        initial_radius: Where orbits start; by default at half the radius.
+        time: In place of `initial_radius`, find the largest one that is stable for this time, or number of turns.
+        variables: Where the radii of stability are measured: in the "linear" modes, or in the "normalized" variables.
+            By default a time is given in the linear modes unless those leave too little room, and a radius is sought in the normalized ones.
+        progress: Show bars.
+
+    Raises:
+        ProofError: Nothing that was asked for can be proved. The message says what to change.
+
+    Example:
+        >>> pendulum = ls.Hamiltonian("p^2/2 - cos(q)", coordinates="q", momenta="p")
+        >>> print(ls.verify(pendulum, degree=6, radius=0.1).remainder_bound)
+        <= 1.48...e-12 (proved)
+        >>> ls.verify(pendulum, degree=12, time=1e9).stability.initial_radius > 0.3
+        True
     """
-    started = time.perf_counter()
+    started = clock.perf_counter()
     if getattr(hamiltonian, "kepler", None) is not None:
         raise InputError(
             "verify cannot bound the remainder of a problem with `kepler`: its terms are functions on the orbit, which "
             "have no norm. Write the Hamiltonian without `kepler`, around a `center`, or compare with `integrate`."
         )
-    if options.get("radius") is None:
+    has_radius = options.get("radius") is not None
+    if not has_radius and time is None:
         raise InputError(
-            "a bound holds on a domain: give a `radius` (and values for all symbols, and a `center` in action space)."
+            "a bound holds on a domain: give a `radius` (and values for all symbols, and a `center` in action space). "
+            "Or give a `time`, to find a radius that is stable for so long."
         )
-    given = read_options(hamiltonian, **options | {"coefficients": "ball"})
-    initial = (
-        given.radius / 2 if initial_radius is None else positive_number(hamiltonian, initial_radius, "initial_radius")
-    )
-    if not float(initial) < float(given.radius):
-        raise InputError("`initial_radius` must be smaller than `radius`.")
-    order = given.order if proof_order is None else whole_number(proof_order, "proof_order", given.order, 10**9)
-    is_fixed = given.steps is not None
-    with within_limits():
-        chart = locate(hamiltonian, given)
-    if chart.unprovable:
-        raise InputError(f"verify cannot prove anything for {chart.unprovable}.")
-    attempt = _Attempt(_resized(chart, given.last_step, order), progress)
-    wanted = (
-        given.last_step
-        if is_fixed
-        else min(range(given.last_step + 1), key=lambda r: attempt.estimate(r, given.order) or 0.0)
-    )
-    steps = _chosen_step(attempt, wanted, is_fixed)
-    for _ in range(2 if proof_order is None else 0):
-        highest = max(r for r in attempt.tails if r <= wanted)
-        if (higher := _higher_order(attempt, highest)) is None:
-            break
-        with contextlib.suppress(ProofError):
-            tighter = _Attempt(_resized(chart, given.last_step if chart.modes else highest, higher), progress)
-            tighter_steps = _chosen_step(tighter, highest, is_fixed)
-            if tighter.bound(tighter_steps) < attempt.bound(steps):
-                attempt, steps = tighter, tighter_steps
-                continue
-        break
-    notes = (
-        []
-        if steps == wanted
-        else [f"the estimate is least at step {wanted}, but the best bound that can be proved is at step {steps}."]
-    )
-    candidates = range(steps, steps + 1) if is_fixed else range(len(attempt.explicit))
-    stability = attempt.stability(initial, candidates)
-    return _conclude(attempt, steps, given, stability, notes, started)
-
-
-def _conclude(
-    attempt: _Attempt, steps: int, given: Options, stability: Stability | None, notes: list[str], started: float
-) -> Verification:
-    chart, tail = attempt.chart, attempt.tail(steps)
-    if steps < attempt.run.step:
-        attempt.run.go_back(steps)
-    nf = NormalForm(attempt.run)
-    notes += diagnosis.resonance_warnings(attempt.run)
-    try:
-        found = consequences.slopes(attempt.widened, steps, attempt.radius)
-        rates, integrals = consequences.drift_rates(nf, attempt.history, attempt.radius, found)
-    except ProofError:
-        rates, integrals = {}, {}
-        notes.append(
-            "the rates of drift need a slightly larger domain, where the proof does not close: lower `radius` to get "
-            "them."
+    given = read_options(hamiltonian, **{**options, "coefficients": "ball", **({} if has_radius else {"radius": 1})})
+    given = given if has_radius else dataclasses.replace(given, radius=None)
+    question = _question(hamiltonian, given.radius, initial_radius, time, variables)
+    order = None if proof_order is None else whole_number(proof_order, "proof_order", given.order, 10**9)
+    if isinstance(hamiltonian, Map):
+        require_closed_forms(hamiltonian)
+    chart = _located(hamiltonian, given)
+    if time is not None and not is_elliptic(chart):
+        raise InputError(
+            "`time` needs an equilibrium or a fixed point whose modes are all centres, and no action but a time's."
         )
-    if stability is None and chart.modes and chart.space.turns.all() and not chart.active_pairs:
-        notes.append(
-            "no stability time is proved: "
-            + (
-                "lower `initial_radius` or `radius`."
-                if consequences.confining_integrals(chart)
-                else "the resonances leave no integral that confines the orbits."
+    is_asked = any(x is not None for x in (initial_radius, time, variables))
+    result = _proved(chart, order, question, is_asked, progress)
+    if result.stability is None and (is_asked or is_elliptic(chart) or chart.unprovable):
+        reason = _why_no_stability(chart, (result.residual or result.normal_form).normal_form, question)
+        if time is not None:
+            raise ProofError(
+                f"no radius is shown to be stable for the time {question.time:g}", reason[0].upper() + reason[1:]
             )
-        )
-    terms = min(float(rounded_up(sum(attempt.middles[steps].values()), chart.options.order)), attempt.explicit[steps])
-    parts = {
-        "terms": terms,
-        "rounding_and_input": float(rounded_up(attempt.explicit[steps] - terms, 1)),
-        "expansion_tail": tail.expansion,
-        "lie_tail": tail.lie,
-    }
-    return Verification(
-        steps,
-        float(given.radius),
-        given.order,
-        chart.options.order,
-        Bound(attempt.bound(steps)),
-        attempt.estimate(steps, given.order),
-        {name: Bound(value) for name, value in parts.items()},
-        consequences.displacement(attempt.history, tail, attempt.radius),
-        rates,
-        integrals,
-        stability,
-        notes,
-        time.perf_counter() - started,
-        nf,
-    )
+        result.notes.append(f"no stability time is proved: {reason}")
+    return dataclasses.replace(result, seconds=clock.perf_counter() - started)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from lieseries.bounds import setting
-from lieseries.bounds.statement import Box, Stability, Statement
+from lieseries.bounds.boxes import starts_at_zero
+from lieseries.bounds.statement import LINEAR, NORMALIZED, Box, Residual, Stability, Statement
 from lieseries.expansion.chart import Chart
 
 PARTS = {
@@ -29,7 +30,7 @@ def shares(result: Statement) -> dict[str, float]:
 
 def domain_text(result: Statement) -> str:
     chart = result.normal_form.chart
-    radius, active = chart.options.radius, [chart.space.names.actions[j] for j in chart.active_pairs]
+    radius, active = chart.options.radius or result.radius, [chart.space.names.actions[j] for j in chart.active_pairs]
     conditions = ["real angles"] * bool(chart.angles)
     conditions += [f"real actions with |({', '.join(active)})| <= {radius}"] * bool(active)
     conditions += [f"any value of the dummy action {name}" for name in setting.dummy_actions(chart)]
@@ -44,15 +45,40 @@ def _box_lines(box: Box) -> list[str]:
     return [f"        {low} <= {name} <= {high}" for name, (low, high) in box.items()]
 
 
-def _stability_lines(stable: Stability, chart: Chart) -> list[str]:
+def _residual_lines(residual: Residual, chart: Chart) -> list[str]:
     lines = [
-        "In the linear modes, with no transformation",
-        f"    Orbits that start with every mode within radius {stable.initial_radius} stay within {stable.radius} "
-        f"for a time",
-        f"    T {stable.time}, by {stable.steps} steps",
-        "In the given variables, " + ("orbits that start in" if stable.start else "those orbits"),
+        f"Proved: a polynomial Psi of {residual.steps} steps, which `residual.transformation` holds, maps normalized",
+        f"variables y to the given ones. Where every mode of y is within radius {residual.radius}, each component of",
     ]
-    return [*lines, *_box_lines(stable.start or {}), "    stay for that time in", *_box_lines(stable.stay)]
+    if chart.hamiltonian.is_map:
+        lines += ["F(Psi(y)) - Psi(N(y)) is bounded. F is the map; N is the time-1 flow of Z - Z0, and then that of Z0"]
+        lines += ["with the reflection of each saddle whose multiplier is negative"] * reflects(chart)
+    else:
+        lines += ["X_H(Psi(y)) - {Psi, Z}(y) is bounded. X_H is the vector field of H"]
+    lines += [f"    {name:<12}{bound}" for name, bound in residual.bounds.items()]
+    terms = setting.normal_form_lines(residual.normal_form.total, "`residual.normal_form` and the JSON")
+    return lines + _section("with Z =", terms)
+
+
+def reflects(chart: Chart) -> bool:
+    return any(part and not turns for part, turns in zip(chart.rotation, chart.space.turns, strict=True))
+
+
+def _stability_lines(stable: Stability, chart: Chart) -> list[str]:
+    places = {LINEAR: "In the linear modes, with no transformation", NORMALIZED: "In the normalized variables y"}
+    span = "a number of turns" if chart.hamiltonian.is_map else "a time"
+    start = f"start at {chart.hamiltonian.angles[0]} = 0" if starts_at_zero(chart) else "start"
+    lines = [
+        places[stable.variables],
+        f"    Orbits that {start} with every mode within radius {stable.initial_radius} stay within {stable.radius} "
+        f"for {span}",
+        f"    T {stable.time}, by {stable.steps} steps",
+    ]
+    for name, (initial, radius) in stable.radii.items():
+        if name != stable.variables and initial:
+            lines += [places[name], f"    Orbits that {start} within radius {initial} stay as long within {radius}"]
+    lines.append("In the given variables, " + (f"orbits that {start} in" if stable.start else "those orbits"))
+    return [*lines, *_box_lines(stable.start or {}), "    stay as long in", *_box_lines(stable.stay)]
 
 
 def _remainder_lines(result: Statement) -> list[str]:
@@ -83,23 +109,29 @@ def _remainder_lines(result: Statement) -> list[str]:
 
 def statement_text(result: Statement) -> str:
     chart = result.normal_form.chart
-    normalized = [
-        "The transformation is the composition of the generators' time-1 flows. It maps the normalized",
-        "variables, which have the same names, to those of h. Z, R and the domain are in the normalized ones.",
-    ]
-    frequencies = ", ".join(map(setting.ball, chart.frequencies))
-    lines = [
-        *_section("Hamiltonian", setting.problem_lines(chart)),
-        *_section("Variables", [*setting.variable_lines(chart), setting.scaling_line(chart), *normalized]),
-        *_section("omega", [f"({frequencies})"]),
-        *_section("Z", setting.normal_form_lines(result.normal_form.normal_form.total, "`normal_form` and the JSON")),
-        *_section("Domain", [domain_text(result)]),
-        *_section(
-            "Norm", ["the sum of |coefficient| x sup |monomial| over all orders and harmonics; it bounds sup |R|"]
-        ),
-        "",
-        *_remainder_lines(result),
-    ]
+    variables = [*setting.variable_lines(chart), *[chart.remark()] * starts_at_zero(chart)]
+    lines = _section("Map" if chart.hamiltonian.is_map else "Hamiltonian", setting.problem_lines(chart))
+    if result.remainder_bound is None:
+        lines += _section("Variables", variables)
+    else:
+        variables += [
+            setting.scaling_line(chart),
+            "The transformation is the composition of the generators' time-1 flows. It maps the normalized",
+            "variables, which have the same names, to those of h. Z, R and the domain are in the normalized ones.",
+        ]
+        terms = setting.normal_form_lines(result.normal_form.normal_form.total, "`normal_form` and the JSON")
+        norm = "the sum of |coefficient| x sup |monomial| over all orders and harmonics; it bounds sup |R|"
+        lines += [
+            *_section("Variables", variables),
+            *_section("omega", [f"({', '.join(map(setting.ball, chart.frequencies))})"]),
+            *_section("Z", terms),
+            *_section("Domain", [domain_text(result)]),
+            *_section("Norm", [norm]),
+            "",
+            *_remainder_lines(result),
+        ]
+    if result.residual:
+        lines += ["", *_residual_lines(result.residual, chart)]
     if result.stability:
         lines += ["", *_stability_lines(result.stability, chart)]
     return "\n".join(lines + [f"\nNote: {note}" for note in result.notes])

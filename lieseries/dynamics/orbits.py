@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 import numbers
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Self
@@ -22,7 +21,7 @@ from lieseries.normalization.result import NormalForm
 from lieseries.problem.hamiltonian import Hamiltonian
 from lieseries.problem.options import whole_number
 from lieseries.series.functions import as_points
-from lieseries.system.errors import InputError, LieSeriesWarning, LimitError, shorten
+from lieseries.system.errors import InputError, LimitError, shorten, warn
 from lieseries.system.files import Json
 from lieseries.system.machine import require_memory
 from lieseries.system.records import Record
@@ -48,14 +47,31 @@ class _OnFirstUse:
 
 @dataclass(frozen=True, eq=False)
 class Orbits(Record):
-    """Points along orbits, with an estimate of their `error`: the largest in any variable, orbit and sample."""
+    """Points along orbits, as `integrate` returns them.
+
+    Attributes:
+        times: The times of the samples, from 0.
+        points: An array (samples + 1, ..., 2n), with the angles in [−π, π].
+        tangents: The tangent vectors at the same times, or None.
+        energy_error: The largest change of the energy over all orbits and samples. It says nothing of the phase.
+        step: The length of a step.
+        method: "exact", "splitting" or "gauss".
+        error: An estimate of the largest error of any variable, phase included, from a second run at 2/3 of the step.
+            With a given `step`, that run is made when this is first read. It is nan in a file that holds none.
+
+    Example:
+        >>> spring = ls.Hamiltonian("(p^2 + q^2)/2", coordinates="q", momenta="p")
+        >>> orbits = ls.integrate(spring, [1, 0], np.pi, samples=2)
+        >>> orbits.points.shape, orbits.error < 1e-8
+        ((3, 2), True)
+    """
 
     kind = "set of orbits"
 
     times: Array
-    points: Array  # (samples + 1, ..., 2n), with angles in [−π, π]
+    points: Array
     tangents: Array | None
-    energy_error: float  # the largest |H(t) − H(0)| over all orbits and samples
+    energy_error: float
     step: float
     method: str
     error: _OnFirstUse = _OnFirstUse()  # It takes a second run, which a caller who fixed the step may not want.
@@ -114,12 +130,7 @@ def integrate(
     parameters: Mapping[str, float] | None = None,
     tolerance: float = 1e-8,
 ) -> Orbits:
-    """Return the orbits from `points` (..., 2n), at `samples` equal intervals up to `time`.
-
-    The method is "exact" for a series in the actions alone, "splitting" where H = A(momenta) + B(coordinates), and
-    "gauss" otherwise. Without `step`, one is chosen that keeps the error of the orbits, phase included, within
-    `tolerance` times their size. `tangents` are carried along by the variational equations.
-    """
+    """Return the orbits of a problem without `kepler`. `studies.integration.integrate` explains the arguments."""
     if method not in (None, *METHODS):
         raise InputError(f"`method` must be 'splitting' or 'gauss', not {shorten(method)!r}.")
     if not isinstance(system, Hamiltonian | NormalForm | Series):
@@ -170,11 +181,9 @@ def _with_chosen_step(
     steps_between(span, longest)  # It refuses too many.
     history, count, errors = accurate_run(flow, states, span, samples, longest, tolerance)
     if errors.worst > 100 * tolerance:
-        warnings.warn(
+        warn(
             f"{(errors.relative > 100 * tolerance).sum()} of {len(states)} orbits miss the tolerance {tolerance:g}, by "
             f"an error of up to {errors.worst:.2g} of their size: they are chaotic, or too long for doubles. `error` "
-            "has the estimate.",
-            LieSeriesWarning,
-            stacklevel=3,
+            "has the estimate."
         )
     return history, count, largest_error(errors.absolute)

@@ -5,15 +5,17 @@ from __future__ import annotations
 from dataclasses import asdict
 
 from lieseries.bounds import setting
+from lieseries.bounds.boxes import starts_at_zero
+from lieseries.bounds.statement import Bound
 from lieseries.bounds.verification import Verification
 from lieseries.bounds.wording import domain_text, shares
-from lieseries.export.data import exact_text, normal_form_data, number
+from lieseries.export.data import exact_text, normal_form_data, number, term_data
 from lieseries.problem.recast import Recast
 from lieseries.system.files import Json
 
 _BOUND_DIGITS = 10
 _OF_THE_NORMAL_FORM = (
-    "center", "center_variables", "variables", "pairs", "actions", "angles", "frequencies", "resonances", "normal_form",
+    "center", "center_variables", "variables", "pairs", "actions", "angles", "frequencies", "resonances",
 )  # fmt: skip
 
 
@@ -22,34 +24,44 @@ def _setting_data(result: Verification) -> dict[str, Json]:
     chart, given, own = nf.chart, nf.hamiltonian, normal_form_data(nf)
     working = chart.hamiltonian
     polar = working.definitions if isinstance(working, Recast) else {}
-    rows = zip(working.coordinates + working.momenta, chart.center[len(working.actions) :], nf.linear_map, strict=True)
+    rows = zip(working.coordinates + working.momenta, chart.center[len(working.actions) :], chart.matrix, strict=True)
     return {
-        "hamiltonian": exact_text(given.expr),
+        **({"map": given.text} if given.is_map else {"hamiltonian": exact_text(given.expr)}),
         "parameters": {name: str(value) for name, value in given.parameters.items()},
         **{key: own[key] for key in _OF_THE_NORMAL_FORM},
+        "normal_form": result.remainder_bound and own["normal_form"],
         "action_scale": exact_text(chart.action_scale),
         "dummy_actions": setting.dummy_actions(chart),
         "polar_variables": {str(name): exact_text(value) for name, value in polar.items()},
         "linear_map": {
-            name: {"center": number(chart.field.number(center).real), "row": list(map(number, row))}
+            name: {"center": number(chart.field.number(center).real), "row": [number(x.real) for x in row]}
             for name, center, row in rows
         },
         "domain": domain_text(result) + "; in the normalized variables, as are Z, R and the drift rates",
     }
 
 
+def _rounded(bounds: dict[str, Bound]) -> dict[str, float]:
+    return {name: bound.rounded(_BOUND_DIGITS) for name, bound in bounds.items()}
+
+
 def verification_data(result: Verification) -> dict[str, Json]:
-    stable = result.stability
+    stable, residual, nf = result.stability, result.residual, result.normal_form
     return _setting_data(result) | {
         **{key: getattr(result, key) for key in ("steps", "radius", "order", "proof_order", "remainder_norm")},
-        "remainder_bound": result.remainder_bound.rounded(_BOUND_DIGITS),
-        **{
-            key: {name: bound.rounded(_BOUND_DIGITS) for name, bound in getattr(result, key).items()}
-            for key in ("parts", "displacement", "drift_rates")
-        },
+        "remainder_bound": result.remainder_bound and result.remainder_bound.rounded(_BOUND_DIGITS),
+        **{key: _rounded(getattr(result, key)) for key in ("parts", "displacement", "drift_rates")},
         "shares": shares(result),
         "integrals": result.integrals,
-        "stability": stable and asdict(stable) | {"time": stable.time.rounded(_BOUND_DIGITS), "variables": "linear"},
+        "residual": residual
+        and {
+            **{key: getattr(residual, key) for key in ("steps", "precision", "radius")},
+            "bounds": _rounded(residual.bounds),
+            "normal_form": [term_data(nf, term) for term in residual.normal_form.terms()],
+        },
+        "stability": stable
+        and asdict(stable)
+        | {"time": stable.time.rounded(_BOUND_DIGITS), "starts_at_time_zero": starts_at_zero(nf.chart)},
         "notes": result.notes,
         "seconds": result.seconds,
     }

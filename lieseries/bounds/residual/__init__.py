@@ -1,0 +1,1 @@
+"""Proofs after the fact: take a polynomial transformation as exact, and enclose what it misses."""
