@@ -35,7 +35,7 @@ class Bound:
         return self.value
 
     def rounded(self, digits: int = 4) -> float:
-        """Return the value to that many `digits`, rounded outward both as a double and as the decimal that it prints."""
+        """Return the value to that many `digits`, rounded outward as a double and as the decimal that it prints."""
         if self.value == 0 or math.isinf(self.value):
             return self.value
         context = decimal.Context(prec=digits, rounding=decimal.ROUND_FLOOR if self.is_lower else decimal.ROUND_CEILING)

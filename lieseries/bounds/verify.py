@@ -152,7 +152,8 @@ def verify(
         initial_radius: Where orbits start; by default at half the radius.
         time: In place of `initial_radius`, find the largest one that is stable for this time, or number of turns.
         variables: Where the radii of stability are measured: in the "linear" modes, or in the "normalized" variables.
-            By default a time is given in the linear modes unless those leave too little room, and a radius is sought in the normalized ones.
+            By default a time is given in the linear modes unless those leave too little room,
+            and a radius is sought in the normalized ones.
         progress: Show bars.
 
     Raises:

@@ -3,9 +3,11 @@
 import math
 from decimal import Decimal
 
+import mpmath
 import numpy as np
 import pytest
 import symengine as se
+import sympy
 from flint import acb, arb, fmpq
 from support import (
     action_angle,
@@ -21,6 +23,7 @@ from support import (
 
 import lieseries as ls
 from lieseries.bounds import majorants
+from lieseries.bounds.taylor_tail import TaylorMajorant
 from lieseries.expansion.fourier.sampling import sampled_coefficients
 from lieseries.scalars.balls import precision, to_doubles
 from lieseries.scalars.rounding import RADIUS_FLOOR
@@ -298,3 +301,31 @@ def test_sampled_coefficients_hold_their_aliases():
             with precision(500):
                 assert ball.real.contains(fmpq(1, 2**k))
                 assert ball.real.rad() < 2.0 ** (10 - bits)
+
+
+@pytest.mark.parametrize(
+    ("name", "radius", "steps", "order"), [("henon_heiles", 0.28, 8, 20), ("earth_moon_l1", 0.02, 6, 12)]
+)
+def test_the_bound_is_near_the_estimate_far_from_the_equilibrium(name, radius, steps, order):
+    problem = ls.example(name)
+    proof = ls.verify(problem.hamiltonian, near=problem.options.get("near"), radius=radius, steps=steps, order=order)
+    assert proof.remainder_norm < float(proof.remainder_bound) < 1.3 * proof.remainder_norm
+
+
+@pytest.mark.parametrize(
+    "text", ["exp(x)", "sin(x)", "cos(x)", "log(x)", "atan(x)", "asin(x)", "x**(-3/S(2))", "1/(x - 1)", "x**5", "x**x"]
+)
+def test_a_taylor_majorant_is_above_the_coefficients_and_near_them(text):
+    expr, x = sympy.sympify(text), sympy.Symbol("x")
+    with precision(128), mpmath.workprec(128):
+        sizes = TaylorMajorant({se.Symbol("x"): (arb(0.625), 1, 0.125)}, 8)(se.sympify(expr)).sizes
+        exact = mpmath.taylor(sympy.lambdify(x, expr.subs(x, sympy.Rational(5, 8) + x / 8), "mpmath"), 0, 8)
+    assert all(abs(exact[n]) <= sizes[n] + 1e-30 for n in range(1, 9))
+    assert sizes.sum() < 4 * sum(map(abs, exact[1:]))
+
+
+def test_more_bits_are_taken_where_rounding_is_the_bound():
+    problem = ls.example("sun_jupiter_l4")
+    options = {"center": problem.options["center"], "steps": 12, "order": 13, "radius": 1e-7, "proof_order": 16}
+    doubles, chosen = (ls.verify(problem.hamiltonian, **options, precision=bits) for bits in (53, None))
+    assert float(chosen.remainder_bound) < float(doubles.remainder_bound) / 10
