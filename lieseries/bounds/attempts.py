@@ -176,7 +176,7 @@ def _higher_order(attempt: _Attempt, steps: int, fall: float | None) -> Chart | 
 def prove_remainder(
     chart: Chart, proof_order: int | None, question: Question, progress: bool
 ) -> tuple[Verification, bool]:
-    """Return the statement, and whether its bound is near the estimate at the step that was wanted."""
+    """Return the statement, and whether it leaves nothing to gain: all steps, a small move, a bound near the sum."""
     given, is_fixed = chart.options, chart.options.steps is not None
     attempt = _Attempt(_resized(chart, given.last_step, proof_order or given.order), progress)
 
@@ -207,7 +207,8 @@ def prove_remainder(
         attempt, steps = tighter, tighter_steps
     notes = [f"the estimate is least at step {wanted}, but the best bound that can be proved is at step {steps}."]
     stability = attempt.stability(question, range(steps, steps + 1) if is_fixed else range(len(attempt.explicit)))
-    is_tight = steps == wanted and attempt.bound(steps) <= 3 * sum(attempt.middles[steps].values()) + 1e-100
+    is_tight = steps == given.last_step and attempt.tail(steps).points[0][1] < 1.05 * attempt.radius
+    is_tight = is_tight and attempt.bound(steps) <= 3 * sum(attempt.middles[steps].values()) + 1e-100
     return _conclude(attempt, steps, given, stability, notes * (steps != wanted)), is_tight
 
 

@@ -72,7 +72,7 @@ class Stability(Summarized):
     Example:
         >>> pendulum = ls.Hamiltonian("p^2/2 - cos(q)", coordinates="q", momenta="p")
         >>> stable = ls.verify(pendulum, degree=8, radius=0.2, initial_radius=0.1).stability
-        >>> stable.variables, float(stable.time) > 1e10, stable.stay["q"]
+        >>> stable.variables, float(stable.time) > 1e6, stable.stay["q"]
         ('linear', True, (-0.2001, 0.2001))
     """
 

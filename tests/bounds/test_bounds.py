@@ -265,12 +265,12 @@ def test_a_bound_is_no_float_and_prints_outward():
 
 def test_an_interval_that_moves_the_equilibrium_moves_the_centre():
     text = "(p^2 + q^2)/2 + q^3 + k*q"
-    balls = ls.normalize(cartesian(text, parameters={"k": (-0.01, 0.01)}), degree=4)
+    balls = ls.normalize(cartesian(text, parameters={"k": (-0.01, 0.01)}), near=[0, 0], degree=4)
     assert_encloses(
         balls, ls.normalize(cartesian(text, parameters={"k": 0.0099}), near=[0, 0], degree=4, coefficients="ball")
     )
     with pytest.raises(ls.InputError, match="cannot be enclosed"):
-        ls.verify(cartesian(text, parameters={"k": (-0.1, 0.1)}), degree=4, radius=0.001)
+        ls.verify(cartesian(text, parameters={"k": (-0.1, 0.1)}), near=[0, 0], degree=4, radius=0.001)
 
 
 def test_a_generator_does_not_underflow_to_nothing():
@@ -326,6 +326,6 @@ def test_a_taylor_majorant_is_above_the_coefficients_and_near_them(text):
 
 def test_more_bits_are_taken_where_rounding_is_the_bound():
     problem = ls.example("sun_jupiter_l4")
-    options = {"center": problem.options["center"], "steps": 12, "order": 13, "radius": 1e-7, "proof_order": 16}
+    options = {"center": problem.options["center"], "steps": 16, "order": 17, "radius": 3e-6, "proof_order": 19}
     doubles, chosen = (ls.verify(problem.hamiltonian, **options, precision=bits) for bits in (53, None))
     assert float(chosen.remainder_bound) < float(doubles.remainder_bound) / 10

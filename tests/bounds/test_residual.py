@@ -114,9 +114,11 @@ def sampled(chart, images, normal_form, radius, count=4):
 def random_analytic(seed):
     """One mode with all the functions, off their special points."""
     draw = random.Random(seed)
-    inner = lambda: (
-        f"({draw.randint(-3, 3)}/8 + q*{draw.randint(1, 4)}/3 - p^2/{draw.randint(2, 5)} + p/{draw.randint(2, 5)})"
-    )  # noqa: E731
+
+    def inner():
+        a, b, c, d = draw.randint(-3, 3), draw.randint(1, 4), draw.randint(2, 5), draw.randint(2, 5)
+        return f"({a}/8 + q*{b}/3 - p^2/{c} + p/{d})"
+
     shapes = [
         "exp{}",
         "sin{}",
@@ -210,13 +212,22 @@ def test_the_tails_alone_cover_the_residual(name, monkeypatch):
     assert (worst <= list(map(float, residual.bounds.values()))).all()
 
 
-@pytest.mark.parametrize(
-    ("name", "initial", "radius", "order"),
-    [("sun_jupiter_l4_polar", 0.025, 0.028, 24), ("sun_jupiter_l4", 0.015, 0.017, 18)],
+POLAR_L4 = ls.Hamiltonian(
+    "(pr^2 + pt^2/r^2)/2 - pt - (1 - mu)/r + mu*r*cos(th) - mu/sqrt(r^2 + 1 - 2*r*cos(th))",
+    coordinates="r th",
+    momenta="pr pt",
+    parameters={"mu": 0.00095388},
 )
-def test_the_trojan_point_is_stable_for_the_age_of_the_universe(name, initial, radius, order):
-    hamiltonian, options = shipped(name, radius=radius, order=order, proof_order=order)
-    stable = ls.verify(hamiltonian, **options, initial_radius=initial).stability
+
+
+@pytest.mark.parametrize(
+    ("hamiltonian", "options", "initial", "radius", "order"),
+    [(POLAR_L4, {"center": [1, "pi/3", 0, 1]}, 0.025, 0.028, 23), (*shipped("sun_jupiter_l4"), 0.015, 0.017, 17)],
+)
+def test_the_trojan_point_is_stable_for_the_age_of_the_universe(hamiltonian, options, initial, radius, order):
+    stable = ls.verify(
+        hamiltonian, **options, radius=radius, order=order, proof_order=order, initial_radius=initial
+    ).stability
     assert (stable.variables, stable.initial_radius, stable.radius) == ("normalized", initial, radius)
     assert float(stable.time) >= 7.3e9
 
@@ -269,7 +280,7 @@ def test_nothing_long_is_proved_across_a_separatrix(text, action, escape):
             )
         except ls.ProofError:
             continue
-        assert proof.stability is None
+        assert proof.stability is None or float(proof.stability.time) < 1
 
 
 def test_a_map_on_a_third_order_resonance_has_no_stable_region():

@@ -146,9 +146,9 @@ def test_refusals_name_their_cause(hamiltonian, options, words):
         ls.normalize(hamiltonian, degree=4, **options)
 
 
-def test_verify_says_what_it_cannot_do():
-    with pytest.raises(ls.InputError, match="Floquet's reduction.*no proved bound"):
-        ls.verify(DRIVES["stable"][0], degree=4, radius=0.01)
+def test_balls_are_refused_by_name():
+    with pytest.raises(ls.InputError, match="Floquet's reduction.*no exact or ball"):
+        ls.normalize(DRIVES["stable"][0], degree=4, coefficients="ball")
 
 
 def test_the_synchronous_rotation_of_a_satellite():

@@ -310,7 +310,6 @@ def test_bad_maps_are_refused_with_the_cause(make, options, words):
 def test_tools_for_flows_refuse_a_map_by_name():
     nf = example_form("standard_map", radius=0.1)
     for call in (
-        lambda: ls.verify(nf.hamiltonian, degree=4, radius=0.1),
         lambda: ls.integrate(nf.hamiltonian, [0, 0.1], 1.0),
         lambda: ls.fli_map(nf, grid=2),
         lambda: ls.section(nf, 0.1),
