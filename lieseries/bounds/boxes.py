@@ -28,7 +28,7 @@ class LinearModes:
     def __init__(self, chart: Chart) -> None:
         self.chart, given, count = chart, chart.hamiltonian, chart.mode_count
         self.names = given.coordinates + given.momenta
-        self.center = [chart.field.number(entry).real for entry in chart.center[len(given.actions) :]]
+        self.center = [chart.field.balls().number(entry).real for entry in chart.center[len(given.actions) :]]
         rows = [[entry.real for entry in row] for row in chart.matrix]
         with chart.field.working():
             # How far each variable moves on the unit polydisc.

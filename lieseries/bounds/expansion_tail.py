@@ -73,7 +73,7 @@ class ExpansionTail:
             variables[symbol] = chart.field.number(center).real, weight, float(up(value(self.tables[symbol], point)))
         with precision(chart.field.bits), np.errstate(all="ignore"):
             sizes = TaylorMajorant(variables, first + _FURTHER_ORDERS - 1)(self.expr).sizes
-            return upper(float(up(sizes[first:].sum())) / chart.field.number(chart.action_scale).real)
+            return upper(float(up(sizes[first:].sum())) / chart.field.balls().number(chart.action_scale).real)
 
     def bound(self, point: Array, other_width: float) -> float:
         """Return a bound on the norm at `point` of all orders of h past the last; infinity if none is found."""

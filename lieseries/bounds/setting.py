@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 
+from flint import acb
+
 from lieseries.expansion.chart import Chart
 from lieseries.problem.hamiltonian import Interval
 from lieseries.problem.recast import Recast, as_given
@@ -39,7 +41,7 @@ def interval_sentence(chart: Chart) -> str:
     ) * bool(names)
 
 
-def _sum(terms: Sequence[tuple[Scalar, str]]) -> str:
+def _sum(terms: Sequence[tuple[acb, str]]) -> str:
     parts = [f"{ball(scalar)} {name}".strip() for scalar, name in terms if not scalar.is_zero()]
     return " + ".join(part.removeprefix("1 ") for part in parts).replace("+ -", "- ") or "0"
 

@@ -19,6 +19,7 @@ from lieseries.bounds.statement import LINEAR, NORMALIZED, Question, Stability
 from lieseries.bounds.verification import Verification
 from lieseries.expansion.chart import Chart
 from lieseries.expansion.locate import locate
+from lieseries.expansion.real_parts import unchecked_part
 from lieseries.normalization.result import NormalForm
 from lieseries.normalization.run import within_limits
 from lieseries.problem.hamiltonian import Hamiltonian
@@ -116,7 +117,7 @@ def _proved(chart: Chart, proof_order: int | None, question: Question, is_asked:
         if result is None:
             raise
         return result
-    stability = _better(result and result.stability, outcome.stability, question)
+    stability = _better(result.stability if result else None, outcome.stability, question)
     if result and not (stability and stability.method == "residual"):
         return result
     if not (result or stability or chart.unprovable):
@@ -185,6 +186,11 @@ def verify(
     if isinstance(hamiltonian, Map):
         require_closed_forms(hamiltonian)
     chart = _located(hamiltonian, given)
+    if (part := unchecked_part(chart)) is not None:
+        raise InputError(
+            f"{shorten(part)} has cancelled from the Hamiltonian, and is known to be real at the centre alone, so there "
+            "is no proof on a domain: write the expression in real terms."
+        )
     if time is not None and not is_elliptic(chart):
         raise InputError(
             "`time` needs an equilibrium or a fixed point whose modes are all centres, and no action but a time's."

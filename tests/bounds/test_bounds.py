@@ -325,7 +325,6 @@ def test_a_taylor_majorant_is_above_the_coefficients_and_near_them(text):
 
 
 def test_more_bits_are_taken_where_rounding_is_the_bound():
-    problem = ls.example("sun_jupiter_l4")
-    options = {"center": problem.options["center"], "steps": 16, "order": 17, "radius": 3e-6, "proof_order": 19}
-    doubles, chosen = (ls.verify(problem.hamiltonian, **options, precision=bits) for bits in (53, None))
-    assert float(chosen.remainder_bound) < float(doubles.remainder_bound) / 10
+    sheared = cartesian("(p^2 + (q + p^2/3)^2)/2")  # One step makes it linear, so R is all cancellation.
+    doubles, chosen = (ls.verify(sheared, steps=1, radius=0.001, proof_order=20, precision=bits) for bits in (53, None))
+    assert float(chosen.remainder_bound) < float(doubles.remainder_bound) / 1e10

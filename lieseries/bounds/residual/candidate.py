@@ -68,14 +68,16 @@ def _angle_shift(images: list[Graded], order: int) -> Piece:
     Each monomial of f meets other terms, so the least squares come apart.
     """
     ring = images[0][-1].ring
-    space, fits, squares = ring.space, defaultdict(acb), defaultdict(acb)
+    space, fits, squares = ring.space, defaultdict[Exponents, acb](acb), defaultdict[int, acb](acb)
     modes = [column for column in range(2 * space.size) if column % space.size >= space.angle_count]
     with ring.field.working():
         for image in images:
             for key, linear in image[-1].terms().items():
                 column = next(column for column in modes if key[column])
                 partner, harmonic = (column + space.size) % (2 * space.size), space.harmonic(key)
-                slope = linear.mid() * acb(space.pairs[column % space.size].factor * (1 if column < partner else -1))
+                slope = acb(linear).mid() * acb(
+                    space.pairs[column % space.size].factor * (1 if column < partner else -1)
+                )
                 squares[partner] += slope * slope.conjugate()
                 if order - 1 not in image:
                     continue
@@ -83,7 +85,7 @@ def _angle_shift(images: list[Graded], order: int) -> Piece:
                 for own, value in alike.terms().items():
                     if space.harmonic(own) == harmonic:
                         monomial = tuple((n + (c == partner)) * (c in modes) for c, n in enumerate(own))
-                        fits[monomial] += slope.conjugate() * value.mid() * monomial[partner]
+                        fits[monomial] += slope.conjugate() * acb(value).mid() * monomial[partner]
         return ring.piece({k: (x / sum(k[c] ** 2 * squares[c] for c in modes)).mid() for k, x in fits.items()})
 
 
@@ -128,7 +130,7 @@ def _sizes(piece: Piece, radii: Array) -> Array:
     # Rectangles of doubles hide an error that is below their own rounding, so it is read from a sample of the terms.
     stride = 1 + len(rows) // 200
     sample = piece.select(lambda exponents: np.arange(len(exponents)) % stride == 0).terms().values()
-    return np.stack([masses @ powers, stride * sum(float(x.rad()) for x in sample) * powers[-1]])
+    return np.stack([masses @ powers, stride * sum(float(acb(x).rad()) for x in sample) * powers[-1]])
 
 
 def _losses(candidate: Candidate, radii: Array) -> tuple[Array, Array]:
@@ -157,7 +159,7 @@ def _choose(candidate: Candidate, radius: float | None, span: float | None, is_f
     losses[: -1 if is_fixed else 0] = np.inf
     place = 0
     if span:
-        speed = 1.0 if chart.hamiltonian.is_map else max(abs(float(x.real)) for x in chart.frequencies)
+        speed = 1.0 if chart.hamiltonian.is_map else max(abs(float(acb(x).real)) for x in chart.frequencies)
         least = losses.min(axis=0)
         serving = np.flatnonzero(least <= max(min(1 / (span * speed * _LOSS_TO_RATE), 1e-3), 2 * least.min()))
         # Without a term to end it, as in a linear problem, any radius serves.

@@ -42,7 +42,7 @@ def exact_copy(piece: Piece, ring: Ring) -> Piece:
         for key, value in piece.terms().items():
             twin = tuple(-key[c] if c < angles else key[c] for c in conjugation)
             if key >= twin and not any(key[space.size : space.size + angles]):
-                middle = value.mid() if key > twin else acb(value.real.mid())
+                middle = acb(value if key > twin else value.real).mid()
                 terms[twin], terms[key] = middle.conjugate(), middle
     return ring.piece(terms)
 
@@ -72,7 +72,7 @@ class Enclosure:
         given, angles = chart.hamiltonian, chart.space.angle_count
         speeds = [given.core.diff(x) / n for x, n in zip(symbols_of(given.actions), chart.angle_multiples, strict=True)]
         # The angles turn at their true speeds, but the modes' frequencies are a choice like the rest of Z.
-        self.frequencies = [*map(chart.field.number, speeds), *(acb(x.real.mid()) for x in chart.frequencies[angles:])]
+        self.frequencies = [*map(chart.field.number, speeds), *(acb(x.real).mid() for x in chart.frequencies[angles:])]
         self.linear_part = chart.action_combination(self.frequencies)
         with np.errstate(all="ignore"), progress_bar(progress, "checking") as self._report:
             self.residuals = self._of_map(given) if isinstance(given, Map) else self._of_flow()

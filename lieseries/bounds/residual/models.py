@@ -200,7 +200,7 @@ class Models(Evaluator[Model]):
         def sup(beta: Fraction, spread: Array) -> Array:
             return largest(lambda x: ((1 + x).log() * fmpq(beta.numerator, beta.denominator)).exp(), spread)
 
-        defect = up(float(max(abs(alpha), 1)) * tail + cuts)
+        defect = up(max(abs(float(alpha)), 1.0) * tail + cuts)
         error = sup(alpha, v.size) * sup(-alpha - 1, v.size) * defect
         error = error + float(abs(alpha)) * sup(alpha - 1, up(v.size + v.error)) * v.error
         return self.times(self._start_power(start, exponent), series.widened(up(error)))
