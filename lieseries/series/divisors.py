@@ -86,8 +86,11 @@ class Divisors:
         limbs, rests = self._limbs
         # The real part of ν comes from the actions that do not turn, and the imaginary part from the others.
         weights = harmonics * self._masks[:, None]
-        partial_sums = np.cumsum(weights @ limbs, axis=2)
-        parts, radii = partial_sums[..., -1], UNIT_ROUNDOFF * np.abs(partial_sums).sum(axis=2) + np.abs(weights) @ rests
+        parts, rounded = np.zeros((2, 2, len(harmonics)))
+        for limb in (limbs.T @ weights.reshape(-1, len(rests)).T).reshape(limbs.shape[1], *parts.shape):
+            parts += limb
+            rounded += np.abs(parts)
+        radii = UNIT_ROUNDOFF * rounded + np.abs(weights) @ rests
         result = np.empty((len(harmonics), 4))
         size, radius = np.hypot(*parts), rounded_up(radii.sum(axis=0), 24)
         if (unclear := ~(size > 1.01 * radius + RADIUS_FLOOR)).any():

@@ -19,6 +19,7 @@ from lieseries.system import kernel_cache, machine_code, startup
 
 Simd = Any  # a vector inside a kernel: it exists only for numba, as `vectors.Vector`
 _LOCK = threading.RLock()
+_NUMBERS, _ARRAY = frozenset({bool, int, float, np.bool_, np.int64, np.float64}), np.ndarray
 
 
 class Deferred:
@@ -71,18 +72,18 @@ class Kernel(Deferred):
             return self._by_kinds.setdefault(kinds, self._by_signature[signature])
 
 
-def _kinds(values: Iterable[object]) -> tuple[Hashable, ...]:
+def _kinds(values: Iterable[Any]) -> tuple[Hashable, ...]:
     """Return a key that is quick to make, and differs wherever `_signature` does."""
     return tuple(
         [
-            (x.dtype, x.ndim, x.flags.num)
-            if isinstance(x, np.ndarray)
-            else (type(x), _kinds(x))
-            if isinstance(x, tuple)
-            else type(x)
+            kind if (kind := type(x)) in _NUMBERS else (x.dtype, x.ndim, x.flags.num) if kind is _ARRAY else _kind(x)
             for x in values
         ]
     )
+
+
+def _kind(value: object) -> Hashable:
+    return (type(value), _kinds(value)) if isinstance(value, tuple) else _signature(value)
 
 
 def _signature(value: object) -> str:
@@ -144,6 +145,7 @@ def shuffled(order: list[int]) -> Deferred:
 
 store = Deferred(lambda: _vectors().store)  # store(array, i, vector) writes from flat index i
 fma = Deferred(lambda: _vectors().fma)  # fma(a, b, c) = a b + c
+absolute = Deferred(lambda: _vectors().absolute)
 reverse = Deferred(lambda: _vectors().reverse)
 pack4 = Deferred(lambda: _vectors().pack4)
 transpose8 = Deferred(lambda: _vectors().transpose8)  # in place, on eight rows of eight doubles that start 16 apart

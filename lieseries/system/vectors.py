@@ -109,6 +109,10 @@ def _fma(typing_context: TypingContext, factor: types.Type, other: types.Type, a
     return factor(factor, other, addend), lambda _, builder, __, values: call_intrinsic(builder, "fmuladd", *values)
 
 
+def _absolute(typing_context: TypingContext, vector: types.Type) -> Lowering:
+    return vector(vector), lambda _, builder, __, values: call_intrinsic(builder, "fabs", *values)
+
+
 def _reverse(typing_context: TypingContext, vector: types.Type) -> Lowering:
     order = list(reversed(range(vector.lanes)))
     return vector(vector), lambda _, builder, __, values: _shuffle(builder, values[0], values[0], order)
@@ -163,7 +167,7 @@ def _call_address(
     return types.void(types.intp, source, target, types.intp, types.intp), emit
 
 
-store, fma, reverse, pack4 = map(intrinsic, (_store, _fma, _reverse, _pack4))
+store, fma, absolute, reverse, pack4 = map(intrinsic, (_store, _fma, _absolute, _reverse, _pack4))
 transpose8, call_address = intrinsic(_transpose8), intrinsic(_call_address)
 
 

@@ -82,7 +82,7 @@ def test_products_brackets_and_sums_hold_the_plain_ones_as_tightly_as_lists(name
         assert_holds(result, exact)
         listed = ring.piece(f).multiply(ring.piece(g), sign).terms()
         assert all(value.rad() <= 1.6 * listed[key].rad() for key, value in result.terms().items())
-    total = LinePiece.sum([lined(ring, f), result, lined(ring, g), lined(ring, f)])
+    total = lined(ring, f).plus(result).plus(lined(ring, g)).plus(lined(ring, f))
     assert_holds(total, plain.sum([plain.piece(f), exact, plain.piece(g), plain.piece(f)]))
 
 
@@ -128,8 +128,8 @@ def test_a_result_far_larger_than_its_factors():
     assert_holds(lined(ring, f).multiply(lined(ring, g), 0), plain.piece(f).product(plain.piece(g)))
 
 
-def l1():
-    problem = ls.example("earth_moon_l1", degree=10, precision=53, order=9, radius=0.01)
+def l1(bits=53):
+    problem = ls.example("earth_moon_l1", degree=10, precision=bits, order=9, radius=0.01)
     return ls.normalize(problem.hamiltonian, **problem.options)
 
 
@@ -141,9 +141,11 @@ def test_a_normal_form_and_its_errors_are_those_of_lists(monkeypatch):
     assert isinstance(piece, LinePiece)
     assert not isinstance(in_lists.remainder.pieces[9], LinePiece)
     assert np.array_equal(pickle.loads(pickle.dumps(piece)).rows, piece.rows)
-    found, expected = (nf.normal_form.pieces[8].terms() for nf in (in_lines, in_lists))
-    assert found.keys() == expected.keys()
-    assert all(value.overlaps(expected[key]) and value.rad() < 2 * expected[key].rad() for key, value in found.items())
+    found, listed, true = (nf.normal_form.pieces[8].terms() for nf in (in_lines, in_lists, l1(106)))
+    assert found.keys() == listed.keys() == true.keys()
+    assert all(value.contains(true[key]) for key, value in found.items())
+    worst, worst_listed = (max(float(x.rad() / abs(x.mid())) for x in terms.values()) for terms in (found, listed))
+    assert worst < 1.5 * worst_listed
 
 
 def test_a_processor_without_vectors_or_fused_products():

@@ -1,8 +1,7 @@
-"""Compiled sums, products and brackets of dense polynomials. docs/kernels.md has the rounding argument.
+"""Compiled products and brackets of the lines of line_sums.py. docs/kernels.md has the rounding argument.
 
-A line holds the d + 1 terms that differ only in the exponents (y, d − y) of one pair. A list of lines is `heads`, the
-exponents of each line's term y = 0, and `rows`, the rectangles of all their terms, as in sparse_kernels.py. A product
-of two lines is a short convolution, which needs no addressing. Four lines of one length go through it together.
+A product of two lines is a short convolution, which needs no addressing. Four lines of one length, a tile, go through
+it together. The other pairs' weights in a bracket are constant along a line, so they all share that one convolution.
 """
 
 from __future__ import annotations
@@ -11,26 +10,26 @@ import math
 
 import numpy as np
 
-from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF
+from lieseries.scalars.rounding import UNIT_ROUNDOFF
+from lieseries.series.doubles.line_sums import Lines, settle
 from lieseries.series.doubles.slots import (
     extent,
     half_weight,
-    in_quadrature,
     keys_of,
     load4,
     new_table,
     place_of,
-    shared_roundings,
     splat4,
     strides_of,
     variance_scale,
 )
-from lieseries.series.doubles.sparse_kernels import SAFETY, TRACE, spread
-from lieseries.system.compiled import Simd, fma, inlined, kernel, pack4, shuffled, store, vectors_of
+from lieseries.series.doubles.sparse_kernels import SAFETY, spread
+from lieseries.system.compiled import Simd, absolute, fma, inlined, kernel, pack4, shuffled, store, vectors_of
 
 Array = np.ndarray
 load16, splat16 = vectors_of(16)
 repeated, swapped = shuffled([0, 1, 2, 3] * 4), shuffled([1, 0, 3, 2])
+exchanged = shuffled([2, 3, 0, 1])
 _BLOCK = 48  # lines of the small factor that meet one tile; neighbouring tiles then find their targets in cache
 _HALVED_LINES = 40  # a small factor with more lines than this is the one to halve, which leaves the tiles fuller
 # The rows of `pairs`, which describes a space: for each column of exponents, where its conjugate comes from among the
@@ -38,92 +37,6 @@ _HALVED_LINES = 40  # a small factor with more lines than this is the one to hal
 CONJUGATE, FACTOR, IMAGINARY = range(3)
 # The columns of a plan, which has a row for each line that takes part.
 _LINE, _KEY, _DEGREE, _START, _HALVES, _FIRST, _LAST, _PARTS = range(8)
-
-
-@inlined
-def _settle(rows: Array, term: int, part: int, middle: float, radius: float, least: float, enclose: bool) -> bool:
-    """Write a part as sparse_kernels does, and return whether it is there."""
-    if not (abs(middle) < 1e300 and radius < 1e300):
-        middle = radius = math.nan
-    elif enclose:
-        radius += RADIUS_FLOOR if radius > 0 else 0.0
-    elif abs(middle) > radius:
-        radius = max(radius, least * abs(middle))
-    elif middle != 0:
-        middle, radius = 0.0, in_quadrature(abs(middle), radius)
-    rows[np.uint64(term), part], rows[np.uint64(term), part + 2] = middle, radius
-    return middle != 0 or radius != 0
-
-
-@kernel
-def collect(
-    exponents: Array, rows: Array, angles: int, pair: int, summands: int, enclose: bool
-) -> tuple[Array, Array, int]:
-    """Return the lines of a list of terms if `summands` is 0, and else the sum of so many lists of lines, end to end.
-
-    The last value counts the terms that are not zero.
-    """
-    width = exponents.shape[1]
-    heads, other = np.empty((len(exponents), width), np.int16), pair + width // 2
-    for column in range(width):
-        for item in range(len(heads)):
-            heads[item, column] = exponents[item, column]
-    for item in range(len(heads)):
-        heads[item, pair], heads[item, other] = 0, exponents[item, pair] + exponents[item, other]
-    low, high, homogeneous = extent(heads, angles)
-    strides, offset, box = strides_of(low, high, homogeneous)
-    table, shift = new_table(box, len(heads), len(rows))
-    places, keys, starts = (
-        keys_of(heads, strides),
-        np.empty(len(heads) + 1, np.int64),
-        np.zeros(len(heads) + 2, np.int64),
-    )
-    count = 0
-    for item in range(len(heads)):
-        key = offset + places[item]
-        place = place_of(key, table, keys, shift)
-        if table[place] == 0:
-            count += 1
-            table[place], keys[count], starts[count + 1] = count, key, starts[count] + heads[item, other] + 1
-            for column in range(width):
-                heads[count - 1, column] = heads[item, column]
-        places[item] = starts[table[place]] + exponents[item, pair]
-
-    sums, source, terms = np.zeros((starts[count + 1], 4)), np.uint64(0), 0
-    for item in range(len(exponents)):
-        length = exponents[item, other] + 1 if summands else 1
-        for target in range(np.uint64(places[item]), np.uint64(places[item] + length)):
-            for part in range(2):
-                middle, radius, old = rows[source, part], rows[source, part + 2], sums[target, part + 2]
-                if old != 0 or sums[target, part] != 0:
-                    rounding = UNIT_ROUNDOFF * abs(sums[target, part] + middle) if middle != 0 else 0.0
-                    radius = (old + radius if enclose else in_quadrature(old, radius)) + rounding
-                sums[target, part] += middle
-                sums[target, part + 2] = radius
-            source += np.uint64(1)
-    least, inflation = UNIT_ROUNDOFF * shared_roundings(heads[:count]), 1 + 4 * UNIT_ROUNDOFF * (summands + 4)
-    for term in range(len(sums) if summands else 0):
-        real = _settle(sums, term, 0, sums[term, 0], sums[term, 2] * inflation, least, enclose)
-        terms += real | _settle(sums, term, 1, sums[term, 1], sums[term, 3] * inflation, least, enclose)
-        if math.isnan(sums[term, 0] + sums[term, 1]):
-            raise OverflowError
-    return heads[:count], sums, terms if summands else len(rows)
-
-
-@kernel
-def terms_of(heads: Array, rows: Array, pair: int, exponents: Array, kept: Array) -> int:
-    """Write the terms that are not zero, and count them."""
-    other, source, count = pair + heads.shape[1] // 2, np.uint64(0), np.uint64(0)
-    for line in range(len(heads)):
-        for y in range(heads[line, other] + 1):
-            if rows[source, 0] != 0 or rows[source, 1] != 0 or rows[source, 2] != 0 or rows[source, 3] != 0:
-                for column in range(heads.shape[1]):
-                    exponents[count, column] = heads[line, column]
-                exponents[count, pair], exponents[count, other] = y, heads[line, other] - y
-                store(kept, 4 * np.int64(count), load4(rows, 4 * np.int64(source)))
-                count += np.uint64(1)
-            source += np.uint64(1)
-    return np.int64(count)  # type: ignore[return-value]
 
 
 @kernel
@@ -144,27 +57,49 @@ def _plan(
         places[heads[line, other] + 1] += halves[line] > 0
     for degree in range(longest):
         places[degree + 1] = places[degree] + (places[degree + 1] + group - 1) // group * group
-    plan, start, largest = np.zeros((places[longest], 8), np.int64), 0, 0.0
+    plan, start, mass, totals = np.zeros((places[longest], 8), np.int64), 0, 0.0, np.empty(4)
     for line in range(len(heads)):
-        degree = heads[line, other]
+        degree = np.int64(heads[line, other])
         if halves[line]:
-            row, first, last, parts = places[degree], degree + 1, 0, 0
+            row, first, last, total = np.uint64(places[degree]), 0, degree, splat4(0.0)
             places[degree] += 1
-            for y in range(degree + 1):
-                term = np.uint64(start + y)
-                re, im = abs(rows[term, 0]) + rows[term, 2], abs(rows[term, 1]) + rows[term, 3]
-                largest, parts = max(largest, re + im), parts | (re != 0) | 2 * (im != 0)
-                if re + im != 0:
-                    first, last = min(first, y), y
+            for term in range(start, start + degree + 1):
+                total = total + absolute(load4(rows, 4 * term))
+            store(totals, 0, total)
+            re, im = totals[0] + totals[2], totals[1] + totals[3]
+            while group == 1 and first < last and _is_zero(rows, start + first):
+                first += 1
+            while group == 1 and first < last and _is_zero(rows, start + last):
+                last -= 1
             plan[row, _LINE], plan[row, _KEY], plan[row, _DEGREE], plan[row, _START] = line, keys[line], degree, start
-            plan[row, _HALVES], plan[row, _FIRST], plan[row, _LAST], plan[row, _PARTS] = (
-                halves[line],
-                first,
-                last,
-                parts,
-            )
+            plan[row, _HALVES], plan[row, _FIRST], plan[row, _LAST] = halves[line], first, last
+            plan[row, _PARTS], mass = (re != 0) + 2 * (im != 0), max(mass, re + im)
         start += degree + 1
-    return plan, float(variance_scale(largest))
+    return plan, float(variance_scale(mass))
+
+
+@inlined
+def _is_zero(rows: Array, term: int) -> bool:
+    return bool(abs(rows[term, 0]) + abs(rows[term, 1]) + rows[term, 2] + rows[term, 3] == 0)
+
+
+@inlined
+def _fill(
+    tile: Array, lane: int, rows: Array, start: int, degree: int, half: float, unit: float, enclose: bool
+) -> None:
+    """Write each term of a line, and then i times it, as (re, im, their sizes) and (0, 0, their radii)."""
+    values, errors = pack4(half, half, 0.0, 0.0), pack4(0.0, 0.0, half, half)
+    for y in range(degree + 1):
+        row, at = load4(rows, 4 * (start + y)) if half else splat4(0.0), 64 * y + 4 * lane
+        sizes, radii = absolute(row) + exchanged(absolute(row)), row
+        if not enclose:
+            sizes, radii = sizes * splat4(unit), radii * splat4(unit)
+            sizes, radii = sizes * sizes, radii * radii
+        own, radii = fma(row, values, sizes * errors), radii * errors
+        store(tile, at, own)
+        store(tile, at + 16, radii)
+        store(tile, at + 32, swapped(own) * pack4(-1.0, 1.0, 1.0, 1.0))
+        store(tile, at + 48, swapped(radii))
 
 
 @inlined
@@ -211,8 +146,8 @@ def multiply(
     sign: int,
     enclose: bool,
     capacity: int,
-) -> tuple[Array, Array, int]:
-    """Return the product of two real functions if `sign` is 0, and else `sign` times their bracket, as `collect` does.
+) -> Lines:
+    """Return the product of two real functions if `sign` is 0, and else `sign` times their bracket.
 
     g is the small one. Conjugation reverses a line if `mirrored`. The count is −1 if the work needs room for more than
     `capacity` terms.
@@ -264,23 +199,11 @@ def multiply(
     for block in range(0, len(g_plan), _BLOCK):
         for a in range(0, len(f_plan), 4):
             degree = f_plan[a, _DEGREE]
-            # For each term, and again for i times it: (re, im, their sizes) and (0, 0, their radii).
             for lane in range(4):
-                half, start = 0.5 * f_plan[a + lane, _HALVES], f_plan[a + lane, _START]
                 for column in range(width):
-                    tile_heads[column, lane] = f_heads[f_plan[a + lane, _LINE], column]
-                for y in range(degree + 1):
-                    term, at = np.uint64(start + y), 64 * y + 4 * lane
-                    re, im, dx, dy = f_rows[term, 0], f_rows[term, 1], f_rows[term, 2], f_rows[term, 3]
-                    x_size, y_size = spread(abs(re) + dx, f_unit, enclose), spread(abs(im) + dy, f_unit, enclose)
-                    own, radii = splat4(0.0), splat4(0.0)
-                    if half:
-                        own = splat4(half) * pack4(re, im, x_size, y_size)
-                        radii = splat4(half) * pack4(0.0, 0.0, spread(dx, f_unit, enclose), spread(dy, f_unit, enclose))
-                    store(tile, at, own)
-                    store(tile, at + 16, radii)
-                    store(tile, at + 32, swapped(own) * pack4(-1.0, 1.0, 1.0, 1.0))
-                    store(tile, at + 48, swapped(radii))
+                    tile_heads[column, lane] = f_heads[np.uint64(f_plan[a + lane, _LINE]), column]
+                half = 0.5 * f_plan[a + lane, _HALVES]
+                _fill(tile, lane, f_rows, f_plan[a + lane, _START], degree, half, f_unit, enclose)
             for b in range(block, min(block + _BLOCK, len(g_plan))):
                 _convolve(tile, degree, factors, g_plan, b, weights, sign, products)
                 line, total = np.uint64(g_plan[b, _LINE]), degree + g_plan[b, _DEGREE]
@@ -338,35 +261,26 @@ def multiply(
         partners[line] = table[place_of(key, table, keys, shift)]
         needed += length * (1 if partners[line] else 2)
     heads, rows = np.empty((2 * count, width), np.int16), np.empty((needed, 4))
-    least, inflation = UNIT_ROUNDOFF * shared_roundings(found[:count]), 1 + 4 * UNIT_ROUNDOFF * (depth + 12)
-    f_unit, g_unit, lines, filled, terms = 1 / f_unit, 1 / g_unit, 0, 0, 0
+    lines, filled, conjugating = 0, 0, pack4(1.0, -1.0, 1.0, 1.0)
     for line in range(count):
-        partner, length, present = partners[line], found[line, other] + 1, 0
+        partner, length, mass = partners[line], found[line, other] + 1, splat4(0.0)
         copies = 1 if partner == slot else 2
         for y in range(length if partner == 0 or partner >= slot else 0):
-            opposite = length - 1 - y if mirrored else y
-            mine, theirs = np.uint64(slot + y), np.uint64(partner + opposite)
-            re, im, dx, dy = sums[mine, 0], sums[mine, 1], sums[mine, 2], sums[mine, 3]
+            opposite, value = length - 1 - y if mirrored else y, load4(sums, 4 * (slot + y))
             if partner:
-                re, im, dx, dy = re + sums[theirs, 0], im - sums[theirs, 1], dx + sums[theirs, 2], dy + sums[theirs, 3]
-            if mine == theirs:
-                dy = 0.0  # A term that is its own conjugate is real.
-            if enclose:
-                dx, dy = dx * inflation, dy * inflation
-            else:
-                dx = math.sqrt(dx) * f_unit * g_unit + TRACE if dx else 0.0
-                dy = math.sqrt(dy) * f_unit * g_unit + TRACE if dy else 0.0
-            real = _settle(rows, filled + y, 0, re, dx, least, enclose)
-            present += real | _settle(rows, filled + y, 1, im, dy, least, enclose)
-            if math.isnan(rows[filled + y, 0] + rows[filled + y, 1]):
-                raise OverflowError
+                value = fma(conjugating, load4(sums, 4 * (partner + opposite)), value)
+            if slot + y == partner + opposite:
+                value = value * pack4(1.0, 0.0, 1.0, 0.0)  # A term that is its own conjugate is real.
+            store(rows, 4 * (filled + y), value)
             if copies == 2:
-                conjugate = load4(rows, 4 * (filled + y)) * pack4(1.0, -1.0, 1.0, 1.0)
-                store(rows, 4 * (filled + length + opposite), conjugate)
-        if present:
+                store(rows, 4 * (filled + length + opposite), conjugating * value)
+            mass = mass + absolute(value)
+        store(scales, 0, mass)
+        if scales[0] + scales[1] + scales[2] + scales[3] != 0:
             for column in range(width):
                 heads[lines, column] = found[line, column]
                 heads[lines + 1, column] = found[line, pairs[CONJUGATE, column]] * (-1 if column < angles else 1)
-            lines, filled, terms = lines + copies, filled + copies * length, terms + copies * present
+            lines, filled = lines + copies, filled + copies * length
         slot += length
-    return heads[:lines], rows[:filled], terms
+    heads, rows, inflation = heads[:lines], rows[:filled], 1 + 4 * UNIT_ROUNDOFF * (depth + 12)
+    return heads, rows, settle(heads, rows, enclose, inflation, 0.0 if enclose else 1 / f_unit, 1 / g_unit)

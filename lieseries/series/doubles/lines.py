@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ import numpy as np
 from flint import acb
 
 from lieseries.series.divisors import Divisors
-from lieseries.series.doubles import line_kernels
+from lieseries.series.doubles import line_kernels, line_sums
 from lieseries.series.doubles.sparse import DoublePiece, SparsePiece, SparseRing
 from lieseries.series.space import Space
 
@@ -49,14 +48,12 @@ class LinePiece(DoublePiece):
     def of(cls, piece: DoublePiece, axis: Axis) -> LinePiece:
         if isinstance(piece, LinePiece):
             return piece
-        lines = line_kernels.collect(*piece.rectangles(), axis.angles, axis.pair, 0, piece.ring.encloses)
-        return cls(piece.ring, axis, *lines)
+        return cls(piece.ring, axis, *line_sums.lines_of(*piece.rectangles(), axis.angles, axis.pair))
 
-    @classmethod
-    def sum(cls, pieces: Sequence[LinePiece]) -> LinePiece:
-        ring, axis = pieces[0].ring, pieces[0].axis
-        heads, rows = np.concatenate([f.heads for f in pieces]), np.concatenate([f.rows for f in pieces])
-        return cls(ring, axis, *line_kernels.collect(heads, rows, axis.angles, axis.pair, len(pieces), ring.encloses))
+    def plus(self, other: LinePiece) -> LinePiece:
+        ring, axis, heads = self.ring, self.axis, np.concatenate([self.heads, other.heads])
+        lines = line_sums.add(heads, self.rows, other.rows, len(self.heads), axis.angles, axis.pair, ring.encloses)
+        return LinePiece(ring, axis, *lines)
 
     def __bool__(self) -> bool:
         return self.count > 0
@@ -67,7 +64,7 @@ class LinePiece(DoublePiece):
 
     def as_sparse(self) -> SparsePiece:
         exponents, rows = np.empty((self.count, self.heads.shape[1]), np.int16), np.empty((self.count, 4))
-        count = line_kernels.terms_of(self.heads, self.rows, self.axis.pair, exponents, rows)
+        count = line_sums.terms_of(self.heads, self.rows, self.axis.pair, exponents, rows)
         return SparsePiece(self.ring, exponents[:count], rows[:count])
 
     def scaled(self, factor: Fraction | acb) -> SparsePiece:

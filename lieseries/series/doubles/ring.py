@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import operator
 import weakref
 from collections.abc import Iterable, Sequence
 from typing import cast
@@ -24,7 +25,8 @@ _PAIRS_PER_LATTICE_POINT = 60
 # Below these sizes Python takes the time. Above them each bracket uses all threads itself, and needs the memory.
 _SIDE_BY_SIDE = (2_500, 7_000_000)
 # Lines are quicker at almost any size, but a problem that never has this many terms need not compile their kernels.
-_LINED_TERMS = 250
+_LINED_TERMS = 70
+_COUNT = operator.attrgetter("count")
 # The other layout of factors that come again and again, such as generators and the terms of the normal form.
 _LINES: weakref.WeakKeyDictionary[DoublePiece, LinePiece] = weakref.WeakKeyDictionary()
 _ROWS: weakref.WeakKeyDictionary[DoublePiece, DensePiece] = weakref.WeakKeyDictionary()
@@ -45,9 +47,9 @@ class DoubleRing(RowRing):
     def sum(self, pieces: Sequence[Piece]) -> Piece:
         kinds = set(map(type, pieces))
         if LinePiece in kinds and self.axis and len(pieces) > 1:
-            lined = [LinePiece.of(cast(DoublePiece, piece), self.axis) for piece in pieces]
-            if max(lined, key=lambda piece: piece.count).is_filled:
-                return LinePiece.sum(lined)
+            lined = [LinePiece.of(piece, self.axis) for piece in cast("Sequence[DoublePiece]", pieces)]
+            if max(lined, key=_COUNT).is_filled:
+                return functools.reduce(LinePiece.plus, lined)
         if DensePiece in kinds and all(map(self._fits_dense, pieces)):
             first, *others = map(self._dense, pieces)
             return functools.reduce(DensePiece.plus, others, first) if others else first.plus()

@@ -20,7 +20,7 @@ def has_many_modes(space: Space) -> bool:
 def require_short(exponents: Sequence[int]) -> None:
     """Exponents are held in 16 bits, which must have room for the sum of two."""
     if (largest := max(map(abs, exponents), default=0)) > _MAX_EXPONENT:
-        raise LimitError(f"a harmonic or an exponent reaches {largest}, past the limit of {_MAX_EXPONENT}: lower the order.")
+        raise LimitError(f"a harmonic or a power reaches {largest}, past the limit of {_MAX_EXPONENT}.")
 
 
 def monomial_count(variables: int, degree: int) -> int:

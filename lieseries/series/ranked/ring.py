@@ -64,6 +64,9 @@ class RankedPiece(Piece):
     def __bool__(self) -> bool:
         return bool(self.forms)
 
+    def term_count(self) -> int:
+        return sum(len(form.ranks) for form in self.forms.values())
+
     def _chunks(self) -> Iterator[tuple[Key, Form, Array]]:
         """Yield short runs of terms, with their factors."""
         for key, form in self.forms.items():
