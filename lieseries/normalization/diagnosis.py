@@ -24,7 +24,8 @@ def action_hessian(chart: Chart) -> np.ndarray | None:
     point, actions = chart.expansion_point, symbols_of(chart.hamiltonian.actions)
     fixed = {symbol: value for symbol, value in point.items() if symbol not in actions}
     unperturbed = substitute(
-        remove_singularities(chart.hamiltonian.core, point, 2, chart.hamiltonian.positive_symbols, chart.field.values), fixed
+        remove_singularities(chart.hamiltonian.core, point, 2, chart.hamiltonian.positive_symbols, chart.field.values),
+        fixed,
     )
     at_center = Substitution(point | dict.fromkeys(chart.angles, point[next(iter(fixed))]))
     entries = [[at_center(unperturbed.diff(a).diff(b)) for b in actions] for a in actions]

@@ -101,8 +101,8 @@ def _more_bits(chart: Chart, audit: Audit, target: float) -> int:
 
 def _seconds(run: Run, options: Options) -> float:
     """Return a rough time for other options, if their terms are as sparse as this run's."""
-    point = {"center": run.chart.options.center, "near": run.chart.options.near}  # in the chart's own variables
-    chart = dataclasses.replace(run.chart, options=dataclasses.replace(options, **point))
+    own = run.chart.options  # Its point is in the chart's variables, which may not be the user's.
+    chart = dataclasses.replace(run.chart, options=dataclasses.replace(options, center=own.center, near=own.near))
     terms, pairs = Cost(chart).terms, chart.space.size
     last = max((r for r in run.generators if r < len(terms)), default=0)
     if last and not run.generators[last].is_cut:
