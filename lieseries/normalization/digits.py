@@ -106,7 +106,7 @@ def _seconds(run: Run, options: Options) -> float:
     terms, pairs = Cost(chart).terms, chart.space.size
     last = max((r for r in run.generators if r < len(terms)), default=0)
     if last and not run.generators[last].is_cut:
-        terms = terms * len(run.generators[last].rectangles()[1]) / max(terms[last], 1)
+        terms = terms * run.generators[last].term_count() / max(terms[last], 1)
     if run.chart.moving_frame:  # Its harmonics go down to the precision.
         terms = terms * options.precision / run.chart.options.precision
     orders = np.arange(len(terms))

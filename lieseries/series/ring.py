@@ -43,6 +43,11 @@ class Weights:
     on_discs: bool = True  # modes on q² + p² ≤ ρ², or else on the larger set where each of their variables is within ρ
     radii: bool = True  # whether a ball counts whole, or by its midpoint
     column: int | None = None  # weighs a term by its exponent of one mode variable
+    on_ball: bool = True  # the actions on the unit ball, or else on the larger set where each is within 1
+
+    def of_actions(self, powers: np.ndarray) -> np.ndarray:
+        """Return the supremum of each monomial in the actions."""
+        return unit_ball_suprema(powers) if self.on_ball else np.ones(len(powers))
 
     def fourier(self, harmonics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the Fourier size of each harmonic, and an upper bound on its weight."""
@@ -65,6 +70,9 @@ class Piece(abc.ABC):
     @abc.abstractmethod
     def __bool__(self) -> bool:
         """Whether there is any term, even a float that is lost in noise."""
+
+    def term_count(self) -> int:
+        return len(self.rectangles()[1])
 
     def has_terms(self) -> bool:
         """Whether there is a term that is shown."""
@@ -132,7 +140,7 @@ class Piece(abc.ABC):
         actions = exponents[:, size : size + angles]
         parts = np.abs(rows[:, :2]) + rows[:, 2:] * (self.ring.encloses and weights.radii)
         fourier_sizes, fourier_weights = weights.fourier(exponents[:, :angles])
-        masses = modulus(parts[:, 0], parts[:, 1]) * unit_ball_suprema(actions) * fourier_weights
+        masses = modulus(parts[:, 0], parts[:, 1]) * weights.of_actions(actions) * fourier_weights
         for block, _, columns in space.placed if weights.on_discs else ():
             masses *= block.suprema(exponents[:, columns])
         masses *= 1 if weights.column is None else exponents[:, weights.column]

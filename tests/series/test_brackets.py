@@ -37,12 +37,17 @@ def make_ring(name, pairs):
     return DoubleRing(space, BallField(), name == "ball", range(space.angle_count))
 
 
-def random_piece(ring, seed, count=6, reach=2, degree=2, decay=1, spread=0):
-    """A real function with rational coefficients that fall by `decay` for each unit of |k|."""
+def random_piece(ring, seed, count=6, reach=2, degree=2, decay=1, spread=0, turning=None):
+    """A real function with rational coefficients that fall by `decay` for each unit of |k|.
+
+    With `turning`, a term holds at most so many angles.
+    """
     draw, field, size, pairs = random.Random(seed), ring.field, ring.space.size, ring.space.pairs
     pieces = []
     for _ in range(count):
         a = [draw.randint(-reach, reach) if pair == A else draw.randint(0, degree) for pair in pairs]
+        for j in draw.sample(range(size), size - turning) if turning else ():
+            a[j] = 0
         b = [draw.randint(0, degree) * (draw.random() < 2 / size) for _ in pairs]
         mirrored = [
             (-a[j], b[j]) if pair == A else (b[j], a[j]) if pair == C else (a[j], b[j]) for j, pair in enumerate(pairs)
@@ -123,7 +128,10 @@ def test_tuned_brackets_and_products_match_the_plain_ones(name, pairs):
 def test_the_transform_bracket_matches_the_plain_one(name, angles, reach):
     rings = make_ring(name, (A,) * angles), make_ring("plain", (A,) * angles)
     fast, plain = (
-        [random_piece(ring, seed, 14 if angles < 5 else 3, reach, 1 + (angles < 4)) for seed in (5, 6)]
+        [
+            random_piece(ring, seed, 14 if angles < 5 else 3, reach, 1 + (angles < 4), turning=3 * (angles > 5))
+            for seed in (5, 6)
+        ]
         for ring in rings
     )
     result = DensePiece.from_sparse(fast[0]).transform_bracket(DensePiece.from_sparse(fast[1]))
