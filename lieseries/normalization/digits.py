@@ -10,6 +10,7 @@ from decimal import ROUND_UP, Context, Decimal
 
 import numpy as np
 
+from lieseries.algebra.charts import remembered
 from lieseries.expansion.chart import Chart
 from lieseries.expansion.rings import COMPILED_BITS
 from lieseries.normalization.audit import ENOUGH_DIGITS, FEW_DIGITS, UNDERFLOW, Audit
@@ -103,7 +104,8 @@ def _seconds(run: Run, options: Options) -> float:
     """Return a rough time for other options, if their terms are as sparse as this run's."""
     own = run.chart.options  # Its point is in the chart's variables, which may not be the user's.
     chart = dataclasses.replace(run.chart, options=dataclasses.replace(options, center=own.center, near=own.near))
-    terms, pairs = Cost(chart).terms, chart.space.size
+    terms = remembered(run.chart, "term counts", lambda: Cost(run.chart).terms)[: options.order + 1]
+    pairs = chart.space.size
     last = max((r for r in run.generators if r < len(terms)), default=0)
     if last and not run.generators[last].is_cut:
         terms = terms * run.generators[last].term_count() / max(terms[last], 1)
