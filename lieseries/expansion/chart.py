@@ -349,13 +349,14 @@ class Chart:
 
     def _fourier_series(self, atom: Expr, reach: int, expander: Expander) -> Piece:
         from lieseries.expansion.fourier.chebyshev import chebyshev_piece
+        from lieseries.expansion.fourier.contours import contour_piece
         from lieseries.expansion.fourier.sampling import fourier_piece
 
         fast = None
         if self.ring.bits <= 53:
             fast = chebyshev_piece(
                 self.ring, atom, self.angles, reach, lambda u: expander.constant(u).get(ONE, self.ring.piece({}))
-            )
+            ) or contour_piece(self.ring, atom, self.angles, reach)
         return fourier_piece(self.ring, atom, self.angles, reach) if fast is None else fast
 
     def linear_part(self) -> Piece:

@@ -281,3 +281,35 @@ def test_products_of_analytic_factors_keep_their_tiny_coefficients(product, monk
             for key, value in exact.items():
                 assert found[key].overlaps(value) if key in found else abs(value) < 1e-20 * largest
                 assert key not in found or found[key].rad() < tolerance * largest
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        "1/sqrt(2*(6 + cos(phi1) + cos(phi2))*(4 + cos(phi3)))",
+        "sqrt((cos(phi1) + cos(phi2) - 6)*(cos(phi3) - 4))",
+        "1/(7 + cos(phi1) + sin(phi2) + 1/(4 + cos(phi3 + phi1)))",
+        "exp(cos(phi1)*sin(phi2)/(5 + cos(phi3)))",
+    ],
+)
+def test_any_analytic_function_of_three_angles_is_expanded_without_sampling(function, monkeypatch):
+    monkeypatch.setattr(sampling, "fourier_piece", None)
+    hamiltonian = action_angle(f"I1 + sqrt(2)*I2 + sqrt(3)*I3 + eps*{function}", 3)
+    nf = ls.normalize(hamiltonian, center=[0, 0, 0], steps=0, order=10, fourier_step=3)
+    points = domain_points(nf, 0.5, 20)
+    expected = scaled_energy(nf, nf.to_original(points))
+    assert (nf.normal_form + nf.remainder).lambdify()(points) == pytest.approx(expected, abs=1e-13)
+
+
+def test_shifted_contours_give_tiny_coefficients_within_their_errors(monkeypatch):
+    hamiltonian = action_angle("I1 + sqrt(2)*I2 + sqrt(3)*I3 + eps/(5 + cos(phi1) + sin(phi2) + cos(phi3 + 1))", 3)
+    options = {"center": [0, 0, 0], "steps": 0, "order": 10, "fourier_step": 3}
+    balls = ls.normalize(hamiltonian, **options, coefficients="ball").remainder
+    monkeypatch.setattr(chebyshev, "chebyshev_piece", lambda *_: None)
+    monkeypatch.setattr(sampling, "fourier_piece", None)
+    floats = ls.normalize(hamiltonian, **options, precision=53).remainder
+    for order, piece in balls.pieces.items():
+        found, enclosed = floats.pieces[order].terms(), piece.terms()
+        assert all(found[key].overlaps(value) for key, value in enclosed.items())
+        assert max(value.rad() for value in found.values()) < 1e-7 * max(abs(x).mid() for x in enclosed.values())
+    assert balls.pieces[10].norm(1) < 1e-12

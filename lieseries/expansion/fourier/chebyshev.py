@@ -21,7 +21,7 @@ from lieseries.scalars.balls import double_rows, precision, upper
 from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
 from lieseries.series.ring import Piece, Ring
 from lieseries.symbolic.angles import is_trigonometric_polynomial
-from lieseries.symbolic.trees import Expr, Substitution, factors_of, summands
+from lieseries.symbolic.trees import Expr, Substitution, factors_of, power, summands
 from lieseries.system.errors import InputError
 
 Array = np.ndarray
@@ -43,6 +43,14 @@ class _Factor(NamedTuple):
     @property
     def degree(self) -> int:
         return int(np.abs(self.shifts).sum(axis=1).max())
+
+    @property
+    def roundings(self) -> Array:
+        """The estimated error of each term for floats, in roundings. The last two stand for those left out too."""
+        sizes = np.abs(self.series)
+        roundings = sizes * (8 + 2 * np.arange(len(sizes)))
+        roundings[-2:] += 4 * sizes[-2:].max() / UNIT_ROUNDOFF
+        return np.asarray(roundings)
 
     @property
     def moves(self) -> Array:
@@ -69,12 +77,20 @@ def _as_composition(atom: Expr, angles: Sequence[Expr]) -> tuple[Expr, Expr] | N
     return Substitution(replacements)(atom), found.pop()
 
 
+def _distributed(factor: Expr, angles: Sequence[Expr]) -> list[Expr]:
+    """Return the roots of the factors of a product. That is its root if they are positive, as `_factor` then proves."""
+    if not (factor.is_Pow and factor.args[0].is_Mul and factor.args[1].is_Rational):
+        return [factor]
+    base, exponent = factor.args
+    moving = [part for part in base.args if not part.free_symbols.isdisjoint(angles)]
+    return [power(part, exponent) for part in (base / se.Mul(*moving[1:]), *moving[1:])]
+
+
 def _as_compositions(atom: Expr, angles: Sequence[Expr]) -> list[tuple[Expr, Expr]]:
     """Return pairs (F, u) with atom = Π F(u); none if there is no such form."""
-    if whole := _as_composition(atom, angles):
-        return [whole]
+    parts = [part for factor in factors_of(atom) for part in _distributed(factor, angles)]
     outers = defaultdict(list)
-    for factor in factors_of(atom):
+    for factor in parts:
         if (composition := _as_composition(factor, angles)) is None:
             return []
         outers[composition[1]].append(composition[0])
@@ -158,7 +174,12 @@ def chebyshev_piece(
                 squares = rounded_up(rows.squares_by_shell(product) + RADIUS_FLOOR**2, len(rows.shells) + 8)
                 squares[-1] = 0
             product, sizes, roundings = rows.apply(
-                factor.series, factor.shifts[:, columns], factor.weights, product, reaches, needed
+                np.array([factor.series, factor.roundings]),
+                factor.shifts[:, columns],
+                factor.weights,
+                product,
+                reaches,
+                needed,
             )
             if ring.encloses:
                 errors = _shell_errors(factor, squares, errors)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lieseries.series.harmonics import half_ball, half_count, orientation
-from lieseries.system.compiled import fma, kernel, reverse, store, vectors_of
+from lieseries.system.compiled import absolute, fma, kernel, reverse, store, vectors_of
 from lieseries.system.machine import require_memory
 
 Array = np.ndarray
@@ -19,7 +19,7 @@ class Applied(NamedTuple):
 
     total: Array
     sizes: Array  # of all that went into each part
-    roundings: Array  # the same, weighed by the number of steps that have rounded it
+    roundings: Array  # the same, with series[1] in the place of the coefficients
 
 
 class Rows:
@@ -60,7 +60,7 @@ class Rows:
         return np.bincount(self.shells, (planes * planes).sum(axis=0) * (1 + (self.row > 0)), self.radius + 2)
 
     def apply(self, series: Array, shifts: Array, weights: Array, start: Array, reaches: Array, radius: int) -> Applied:
-        """Return Σ series[j] T_j(v) start through `radius`, where v = Σ weights e^{i shifts·φ}.
+        """Return Σ series[0, j] T_j(v) start through `radius`, where v = Σ weights e^{i shifts·φ}.
 
         T_j(v) start is carried through |k| = reaches[j].
         """
@@ -79,6 +79,10 @@ class Rows:
         terms[0] = start
         parts = np.column_stack([weights.real, weights.imag])
         _recurrence(series, parts, sources, self.centres, self._head_sizes, reaches, radius, terms, *result)
+        centre = self.centres[0]
+        for plane, sign in zip(result.total, (1, -1), strict=False):
+            plane[centre - radius : centre] = sign * plane[centre + radius : centre : -1]
+        result.total[1:, centre] = 0
         return result
 
 
@@ -98,38 +102,44 @@ def _recurrence(
 ) -> None:
     """T_j goes to terms[j % 2]. With one plane all is real."""
     planes, length = total.shape
-    product = np.empty(length)
-    for degree in range(len(series)):
-        own, doubling, coefficient = degree % 2, 2.0 if degree > 1 else 1.0, series[degree]
+    taps = planes * len(weights)
+    places, factors, inside = np.empty(2 * taps, np.int64), np.empty(2 * taps), np.empty(16)
+    store(inside, 0, splat8(1.0))
+    store(inside, 8, splat8(0.0))
+    for degree in range(series.shape[1]):
+        own, doubling = degree % 2, 2.0 if degree > 1 else 1.0
+        coefficient, weight_of_error = splat8(series[0, degree]), splat8(series[1, degree])
         for row in range(len(centres)):
             reach, kept, centre = reaches[degree] - head_sizes[row], radius - head_sizes[row], centres[row]
             if reach < 0:
                 break
-            kept = reach if reach < kept else kept
             for plane in range(planes):
+                forward, backward = np.uint64(0), np.uint64(taps)
+                for tap in range(taps if degree else 0):
+                    shift, part = np.uint64(tap >> (planes - 1)), tap & (planes - 1)  # the part of T that is read
+                    weight, direction = doubling * weights[shift, np.uint64(plane ^ part)], sources[row, shift, 1]
+                    at = ((1 - own) * planes + part) * length + sources[row, shift, 0]
+                    if weight != 0 and direction > 0:
+                        places[forward], factors[forward] = at, -weight if part > plane else weight
+                        forward += np.uint64(1)
+                    elif weight != 0 and direction < 0:
+                        places[backward], factors[backward] = at - 7, -weight if part & plane else weight
+                        backward += np.uint64(1)
+                here, there = (own * planes + plane) * length + centre, plane * length + centre
                 for k in range(-reach, reach + 1, 8):
-                    value = splat8(0.0)
-                    for tap in range(planes * len(weights) if degree else 0):
-                        shift, part = np.uint64(tap >> (planes - 1)), tap & (planes - 1)  # the part of T that is read
-                        weight, direction = weights[shift, np.uint64(plane ^ part)], sources[row, shift, 1]
-                        at = ((1 - own) * planes + part) * length + sources[row, shift, 0]
-                        if direction > 0:
-                            value = fma(splat8(-weight if part > plane else weight), load8(terms, at + k), value)
-                        elif direction < 0:
-                            mirrored = reverse(load8(terms, at - k - 7))
-                            value = fma(splat8(-weight if part & plane else weight), mirrored, value)
-                    store(product, k + reach, splat8(doubling) * value)
-                for k in range(1, reach + 1 if row == 0 else 0):
-                    product[reach - k] = -product[reach + k] if plane else product[reach + k]
-                if row == 0 and plane:
-                    product[reach] = 0.0
-                sign, first, offset = -1.0 if degree else 1.0, np.uint64(centre - kept), np.uint64(reach - kept)
-                for i in range(np.uint64(2 * kept + 1 if kept >= 0 else 0)):
-                    new, old = product[offset + i], terms[own, plane, first + i]
-                    size = abs(coefficient) * (abs(new) + abs(old))
-                    total[plane, first + i] += coefficient * (new + sign * old)
-                    sizes[plane, first + i] += size
-                    roundings[plane, first + i] += size * (8 + 2 * degree)
-                first = np.uint64(centre - reach)
-                for i in range(np.uint64(2 * reach + 1 if degree else 0)):
-                    terms[own, plane, first + i] = product[i] - terms[own, plane, first + i]
+                    new, old = splat8(0.0), load8(terms, here + k)
+                    for entry in range(forward):
+                        new = fma(splat8(factors[entry]), load8(terms, places[entry] + k), new)
+                    for entry in range(np.uint64(taps), backward):
+                        new = fma(splat8(factors[entry]), reverse(load8(terms, places[entry] - k)), new)
+                    mask = load8(inside, k + 7 - reach if k + 7 > reach else 0)
+                    value = (new - old if degree else old) * mask
+                    store(terms, here + k, value)
+                    if kept >= 0 and -kept - 8 < k <= kept:
+                        size = (absolute(new) + absolute(old)) * mask
+                        store(total, there + k, fma(coefficient, value, load8(total, there + k)))
+                        store(sizes, there + k, fma(size, absolute(coefficient), load8(sizes, there + k)))
+                        store(roundings, there + k, fma(size, weight_of_error, load8(roundings, there + k)))
+                for k in range(reach + 1 if row == 0 else 0):  # Row 0 must stay its own conjugate, to the last bit.
+                    twin = terms[own, plane, centre + k]
+                    terms[own, plane, centre - k] = twin if plane == 0 else -twin if k else 0.0
