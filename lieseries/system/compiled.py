@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from lieseries.system import kernel_cache, machine_code, startup
+from lieseries.system import first_run, kernel_cache, machine_code
 
 Simd = Any  # a vector inside a kernel: it exists only for numba, as `vectors.Vector`
 _LOCK = threading.RLock()
@@ -62,7 +62,7 @@ class Kernel(Deferred):
             if signature not in self._by_signature:
                 entry = kernel_cache.Entry(f"{self._module}.{self._name}", self._digest, signature)
                 if (code := entry.read()) is None:
-                    announce()
+                    first_run.begin()
                     code = _compiler().machine_code_of(self.function, arguments)
                     self.compilations += 1
                     entry.write(code)
@@ -109,13 +109,6 @@ def _vectors() -> ModuleType:
     from lieseries.system import vectors
 
     return vectors
-
-
-@functools.cache
-def announce() -> None:
-    """Say once why there is a wait, if somebody is watching."""
-    if sys.stderr and (startup.is_command or sys.stderr.isatty()):
-        print("lieseries: compiling kernels for this processor. Later runs load them from the cache.", file=sys.stderr)
 
 
 def kernel(function: Callable[..., object]) -> Kernel:

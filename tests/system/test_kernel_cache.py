@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 import lieseries as ls
+from lieseries.series import harmonics
+from lieseries.series.doubles.rehearsal import rehearse
 from lieseries.system import compiled, kernel_cache, machine_code
 
 MODULES = {
@@ -196,3 +198,20 @@ def test_the_command_says_that_it_compiles_and_then_does_without_numba(home):
     (first, notice), (second, silence) = (start(home, code).communicate(timeout=120) for _ in range(2))
     assert (first, second) == ("True [1. 1.] 1108 1101.0\n", "False [1. 1.] 1108 1101.0\n")
     assert (notice.count("compiling kernels"), silence) == (1, "")
+
+
+@pytest.mark.parametrize(("layout", "example"), [("rows", "arnold_double"), ("lines", "earth_moon_l1")])
+def test_a_rehearsal_compiles_the_signatures_that_a_run_uses(layout, example, monkeypatch):
+    seen, original = [], compiled.Kernel.__call__
+
+    def watched(kernel, *arguments):
+        seen.append((kernel, compiled._signature(arguments)))
+        return original(kernel, *arguments)
+
+    monkeypatch.setattr(compiled.Kernel, "__call__", watched)
+    rehearse(layout)
+    rehearsed, problem = set(seen), ls.example(example, order=9, steps=7)
+    seen.clear()
+    ls.normalize(problem.hamiltonian, **problem.options)
+    assert len(rehearsed) >= 4
+    assert rehearsed - {entry for entry in rehearsed if entry[0] is harmonics._enumerate} <= set(seen)

@@ -11,11 +11,14 @@ from typing import cast
 
 import numpy as np
 
+from lieseries.scalars.field import Field
 from lieseries.series.doubles.dense import POWER_BITS, DensePiece, RowRing
 from lieseries.series.doubles.lines import Axis, LinePiece
 from lieseries.series.doubles.sparse import DoublePiece, SparsePiece, checked_array
 from lieseries.series.harmonics import half_ball, half_count
 from lieseries.series.ring import Piece
+from lieseries.series.space import Space
+from lieseries.system import first_run
 from lieseries.system.files import Json
 from lieseries.system.machine import thread_count
 
@@ -34,6 +37,11 @@ _KEPT_ROW_VALUES = 400_000
 
 
 class DoubleRing(RowRing):
+    def __init__(self, space: Space, field: Field, encloses: bool, angles: Sequence[int] = ()) -> None:
+        super().__init__(space, field, encloses, angles)
+        if self.axis or self.angles:
+            first_run.expect("lieseries.series.doubles.rehearsal", "lines" if self.axis else "rows")
+
     @functools.cached_property
     def axis(self) -> Axis | None:
         return Axis.of(self.space)
