@@ -5,8 +5,11 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
+import itertools
 import math
 import time
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 from flint import arb
@@ -29,10 +32,15 @@ from lieseries.series.ring import Weights
 from lieseries.system.errors import ProofError
 from lieseries.system.machine import memory_limit
 
+Result = TypeVar("Result")
 _TIGHT = 0.2  # more orders are kept explicit until the tail is below this share of them
 _AFFORDABLE_SECONDS = 120.0  # by the cost model, so that the result does not depend on the machine's load
 _MOST_ATTEMPTS = 3
 _PREFERENCE = 1.25  # the optimal step is reported unless another's bound is smaller by more than this factor
+
+
+def _least(choices: list[dict[str, Bound]]) -> dict[str, Bound]:
+    return {name: min((bounds[name] for bounds in choices), key=float) for name in choices[0]}
 
 
 class _Attempt:
@@ -43,15 +51,20 @@ class _Attempt:
         self.radius_ball = chart.field.number(chart.options.radius).real
         self.radius = upper(self.radius_ball)
         self.point = np.array([self.radius, self.radius, 1.0])
-        self.history, self.widened = History(chart, 0.0), History(chart, consequences.margin(chart))
+        # Majorants on the ball of the actions are the tighter where those move little, and on the cube elsewhere.
+        self.kinds = [
+            (History(chart, 0.0, on_ball), History(chart, consequences.margin(chart), on_ball))
+            for on_ball in (True, False)[: 1 + (len(chart.active_pairs) > 1)]
+        ]
+        self.history, self.widened = self.kinds[0]
         self.middles: list[dict[int, float]] = []
         self.explicit: list[float] = []
-        self.tails: dict[int, Tail] = {}
+        self.tails: dict[int, list[tuple[History, Tail]]] = {}
         self.run = run_steps(chart, time.perf_counter(), progress, observer=self._record)
 
     def _record(self, run: Run) -> None:
-        self.history.record(run)
-        self.widened.record(run)
+        for history in itertools.chain(*self.kinds):
+            history.record(run)
         remainder = {s: piece for s, piece in run.pieces.items() if s > run.step}
         self.middles.append(
             {s: majorants.value(piece.majorant(Weights(radii=False)), self.point) for s, piece in remainder.items()}
@@ -64,8 +77,32 @@ class _Attempt:
 
     def tail(self, steps: int) -> Tail:
         if steps not in self.tails:
-            self.tails[steps] = self.history.tail(steps, self.point)
-        return self.tails[steps]
+            self.tails[steps] = self._closing(lambda history, _: (history, history.tail(steps, self.point)))
+        return min((tail for _, tail in self.tails[steps]), key=lambda tail: tail.total)
+
+    def _closing(self, prove: Callable[[History, History], Result]) -> list[Result]:
+        """Return the result for each kind of majorant that closes; raise if none does."""
+        found, errors = [], []
+        for kind in self.kinds:
+            try:
+                found.append(prove(*kind))
+            except ProofError as error:
+                errors.append(error)
+        if not found:
+            raise errors[-1]
+        return found
+
+    def displacement(self, steps: int) -> dict[str, Bound]:
+        self.tail(steps)
+        return _least([consequences.displacement(history, tail, self.radius) for history, tail in self.tails[steps]])
+
+    def drift_rates(self, nf: NormalForm) -> tuple[dict[str, Bound], dict[str, str]]:
+        def prove(history: History, widened: History) -> tuple[dict[str, Bound], dict[str, str]]:
+            slopes = consequences.slopes(widened, nf.steps, self.radius)
+            return consequences.drift_rates(nf, history, self.radius, slopes)
+
+        found = self._closing(prove)
+        return _least([rates for rates, _ in found]), found[0][1]
 
     def bound(self, steps: int) -> float:
         bound = float(rounded_up(self.explicit[steps] + self.tail(steps).total, 1))
@@ -221,8 +258,7 @@ def _conclude(
     nf = NormalForm(attempt.run)
     notes += diagnosis.resonance_warnings(attempt.run)
     try:
-        found = consequences.slopes(attempt.widened, steps, attempt.radius)
-        rates, integrals = consequences.drift_rates(nf, attempt.history, attempt.radius, found)
+        rates, integrals = attempt.drift_rates(nf)
     except ProofError:
         rates, integrals = {}, {}
         notes.append(
@@ -244,7 +280,7 @@ def _conclude(
         Bound(attempt.bound(steps)),
         attempt.estimate(steps, given.order),
         {name: Bound(value) for name, value in parts.items()},
-        consequences.displacement(attempt.history, tail, attempt.radius),
+        attempt.displacement(steps),
         rates,
         integrals,
         stability,

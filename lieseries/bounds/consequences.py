@@ -67,7 +67,8 @@ def displacement(history: History, tail: Tail, radius: float) -> dict[str, Bound
     chart, reach, result = history.chart, tail.points[0], {}
     with precision(_BITS):
         if chart.active_pairs:
-            result["actions"] = Bound(upper(arb(reach[0]) - radius))
+            length = arb(1 if history.weights.on_ball else len(chart.active_pairs)).sqrt()
+            result["actions"] = Bound(upper((arb(reach[0]) - radius) * length))
         if len(chart.active_pairs) < chart.space.angle_count:
             moves = [
                 arb(majorants.value(table, tail.points[r - 1])) * size

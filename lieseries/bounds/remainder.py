@@ -30,6 +30,12 @@ def generator_field(generator: Piece, weights: Weights) -> majorants.Field:
         if column % space.size >= space.angle_count
     ]
     modes = np.max(by_variable, axis=0)[:, 1:] if by_variable and table.shape[1] > 1 else np.zeros((1, 1, 1))
+    if not weights.on_ball:  # Each action and each angle moves by its own derivative alone.
+        ring, active = generator.ring, weights.counted_angles
+        actions = [ring.piece({space.unit(space.size + j): ring.field.number(1)}) for j in active]
+        by_angle = majorants.largest([action.bracket(generator).majorant(weights) for action in actions])
+        by_action = majorants.largest([generator.action_derivative(j).majorant(weights) for j in active])
+        return by_angle, modes, majorants.times_variable(by_action, 2)
     return (
         majorants.times_variable(majorants.derivative(table, 2), 2),
         modes,
@@ -53,9 +59,9 @@ class Tail:
 class History:
     """The majorants of the Hamiltonian after each step, and of each generator."""
 
-    def __init__(self, chart: Chart, other_width: float) -> None:
+    def __init__(self, chart: Chart, other_width: float, on_ball: bool = True) -> None:
         self.chart = chart
-        self.weights = Weights(chart.active_pairs, other_width, on_discs=False)
+        self.weights = Weights(chart.active_pairs, other_width, on_discs=False, on_ball=on_ball)
         self.hamiltonians: list[dict[int, Array]] = []
         self.generators: dict[int, tuple[Array, int]] = {}  # with the largest |k| of the dummy actions' angles
         self.fields: dict[int, majorants.Field] = {}

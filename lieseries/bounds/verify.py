@@ -188,8 +188,8 @@ def verify(
     chart = _located(hamiltonian, given)
     if (part := unchecked_part(chart)) is not None:
         raise InputError(
-            f"{shorten(part)} has cancelled from the Hamiltonian, and is known to be real at the centre alone, so there "
-            "is no proof on a domain: write the expression in real terms."
+            f"{shorten(part)} has cancelled from the Hamiltonian, and is known to be real at the centre alone, so "
+            "there is no proof on a domain: write the expression in real terms."
         )
     if time is not None and not is_elliptic(chart):
         raise InputError(
