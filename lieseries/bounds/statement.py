@@ -34,6 +34,16 @@ class Bound:
     def __float__(self) -> float:
         return self.value
 
+    def __format__(self, spec: str) -> str:
+        if spec:
+            raise TypeError("a format would round a Bound either way: use bound.rounded(digits), or float(bound).")
+        return str(self)
+
+    def __lt__(self, other: object) -> bool:
+        raise TypeError("a Bound is no float, so that it is not mixed up with an estimate: compare float(bound).")
+
+    __le__ = __gt__ = __ge__ = __lt__
+
     def rounded(self, digits: int = 4) -> float:
         """Return the value to that many `digits`, rounded outward as a double and as the decimal that it prints."""
         if self.value == 0 or math.isinf(self.value):

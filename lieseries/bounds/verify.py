@@ -168,6 +168,8 @@ def verify(
         True
     """
     started = clock.perf_counter()
+    if isinstance(hamiltonian, NormalForm):
+        raise InputError("verify normalizes again, in balls: give it the problem, `nf.hamiltonian`, with its options.")
     if getattr(hamiltonian, "kepler", None) is not None:
         raise InputError(
             "verify cannot bound the remainder of a problem with `kepler`: its terms are functions on the orbit, which "

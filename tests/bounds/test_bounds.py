@@ -23,11 +23,13 @@ from support import (
 
 import lieseries as ls
 from lieseries.bounds import majorants
+from lieseries.bounds.remainder import generator_field
 from lieseries.bounds.taylor_tail import TaylorMajorant
 from lieseries.expansion.fourier.sampling import sampled_coefficients
 from lieseries.scalars.balls import precision, to_doubles
 from lieseries.scalars.rounding import RADIUS_FLOOR
 from lieseries.series.doubles.ring import DoubleRing
+from lieseries.series.ring import Weights
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -109,6 +111,12 @@ PROBLEMS = {
         action_angle("I1^2/2 + I2 + eps*I1/(3 + cos(phi1) + sin(phi2))", eps=1e-3),
         {"center": [0.5, 0], "steps": 3, "radius": 0.2},
         4,
+        12,
+    ),
+    "two actions": (
+        action_angle("(I1^2 + I2^2)/2 + eps*(cos(phi1) + cos(phi2) + I1*I2*sin(phi1 + phi2))", eps=0.003),
+        {"center": [1, "sqrt(2)"], "steps": 3, "radius": 0.1, "fourier_step": 3},
+        3,
         12,
     ),
     "forced": (FORCED, {"steps": 2, "radius": 0.1}, 2, 14),
@@ -253,6 +261,9 @@ def test_an_indefinite_resonance_has_no_stability_time():
 
 def test_a_bound_is_no_float_and_prints_outward():
     assert not isinstance(ls.Bound(1.0), float)
+    for misuse in (lambda x: f"{x:.2e}", lambda x: x < 1, lambda x: x >= 1):
+        with pytest.raises(TypeError, match=r"float\(bound\)"):
+            misuse(ls.Bound(1.0))
     assert str(ls.Bound(1.23401e-5)) == "<= 1.235e-05 (proved)"
     assert str(ls.Bound(1.23499e5, is_lower=True)) == ">= 1.234e+05 (proved)"
     for value in np.random.default_rng(0).lognormal(0, 30, 200).tolist():
@@ -328,3 +339,19 @@ def test_more_bits_are_taken_where_rounding_is_the_bound():
     sheared = cartesian("(p^2 + (q + p^2/3)^2)/2")  # One step makes it linear, so R is all cancellation.
     doubles, chosen = (ls.verify(sheared, steps=1, radius=0.001, proof_order=20, precision=bits) for bits in (53, None))
     assert float(chosen.remainder_bound) < float(doubles.remainder_bound) / 1e10
+
+
+@pytest.mark.parametrize("precision", [53, 106])
+@pytest.mark.parametrize("transforms", [False, True])
+def test_the_majorants_on_the_cube_cover_a_bracket(precision, transforms, monkeypatch):
+    monkeypatch.setattr(DoubleRing, "_direct_is_cheap", lambda *_: not transforms)
+    options = {"center": [1, "sqrt(2)"], "steps": 3, "order": 5, "fourier_step": 3}
+    nf = quietly(ls.normalize, random_rotator(1), **options, coefficients="ball", precision=precision)
+    cube, chi, f = Weights((0, 1), on_ball=False), nf.generators[3].total, nf.remainder[5].total
+    exponents, rows = f.rectangles()
+    assert f.majorant(cube).sum() == pytest.approx(np.hypot(rows[:, 0], rows[:, 1]).sum(), rel=1e-6)
+    assert exponents[:, 2:].all(axis=1).any()
+    bound = majorants.lie_derivative(f.majorant(cube), generator_field(chi, cube), 1)
+    for point in ([0.01, 1, 1], [1, 1, 1.5], [30, 1, 1]):
+        sizes = [majorants.value(table, np.array(point, float)) for table in (f.bracket(chi).majorant(cube), bound)]
+        assert sizes[0] <= sizes[1] < 20 * sizes[0]
