@@ -297,7 +297,7 @@ class DensePiece(DoublePiece):
         powers = self.powers[groups[:-1]]
         table = np.zeros((powers.sum(axis=1).max(initial=0) + 1, 1, masses.shape[1]))
         floor = RADIUS_FLOOR * self.ring.encloses * (masses > 0)
-        np.add.at(table[:, 0], powers.sum(axis=1), masses * unit_ball_suprema(powers)[:, None] + floor)
+        np.add.at(table[:, 0], powers.sum(axis=1), masses * weights.of_actions(powers)[:, None] + floor)
         return np.asarray(rounded_up(table, len(sizes) + len(groups) + 200)) if self.ring.encloses else table
 
     def has_terms(self) -> bool:

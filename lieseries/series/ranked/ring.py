@@ -20,7 +20,7 @@ from flint import acb, arb
 from lieseries.scalars.balls import double_rows
 from lieseries.scalars.field import Field
 from lieseries.scalars.rounding import RADIUS_FLOOR, rounded_up
-from lieseries.series.blocks import Exponents, unit_ball_suprema
+from lieseries.series.blocks import Exponents
 from lieseries.series.divisors import Divisors
 from lieseries.series.numeric import NumericRing
 from lieseries.series.ranked.choice import require_short
@@ -174,7 +174,7 @@ class RankedPiece(Piece):
         for key, chunk, factors in self._chunks():
             totals[key] += self._mass(key, chunk.rows, factors, sizes_of, weights)
         sizes, fourier_weights = weights.fourier(keys[:, :angles])
-        masses = np.array(list(totals.values())) * unit_ball_suprema(keys[:, angles:-1]) * fourier_weights
+        masses = np.array(list(totals.values())) * weights.of_actions(keys[:, angles:-1]) * fourier_weights
         indices = (keys[:, angles:-1].sum(axis=1), keys[:, -1], sizes)
         table = np.zeros([index.max(initial=0) + 1 for index in indices])
         np.add.at(table, indices, masses + RADIUS_FLOOR * ring.encloses)
