@@ -30,6 +30,20 @@ def value(table: Array, point: Array) -> float:
     return bound if bound < math.inf else math.inf  # Overflow may have left a nan.
 
 
+def _values(table: Array, points: Array) -> Array:
+    """Return the same at each row of `points`."""
+
+    def powers(axis: int) -> Array:
+        factors = np.where(np.arange(table.shape[axis])[:, None] > 0, points[:, axis], 1.0)
+        return np.maximum(np.cumprod(factors, axis=0), _TINY)
+
+    with np.errstate(all="ignore"):
+        total = table @ powers(2) + _TINY
+        for axis in (1, 0):
+            total = (total * powers(axis)).sum(axis=-2) + _TINY
+        return np.where(np.isnan(total), np.inf, rounded_up(total, 2 * sum(table.shape) + 6))
+
+
 def total(tables: Iterable[Array]) -> Array:
     parts = [np.zeros((1, 1, 1)), *tables]
     result = np.zeros(np.max([part.shape for part in parts], axis=0))
@@ -108,9 +122,4 @@ def lie_remainder(first_term: Array, power: int, path: Sequence[Array]) -> float
     """Bound Σ_{j ≥ power} L̄^j f̄ / j! from its first term, by Taylor's integral remainder along the flow."""
     count = len(path)
     weights = [((count - i) ** power - (count - i - 1) ** power) / count**power + _TINY for i in range(count)]
-    return float(
-        rounded_up(
-            sum(weight * value(first_term, point) for weight, point in zip(weights, path, strict=True)) + _TINY,
-            count + 4,
-        )
-    )
+    return float(rounded_up(np.dot(weights, _values(first_term, np.array(path))) + _TINY, count + 4))
