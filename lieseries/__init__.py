@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from lieseries.algebra.phase_space import PhaseSpace
     from lieseries.algebra.series import Series
     from lieseries.algebra.transformations import LieTransformation
-    from lieseries.bounds.statement import Bound, Stability
+    from lieseries.bounds.statement import Bound, Residual, Stability
     from lieseries.bounds.verification import Verification
     from lieseries.bounds.verify import verify
     from lieseries.dynamics.diffusion import Diffusion, diffusion
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from lieseries.dynamics.orbits import Orbits
     from lieseries.dynamics.resonances import Resonances, resonances
     from lieseries.dynamics.sections import Section, section
+    from lieseries.export.normal_form import report
     from lieseries.export.plots import plot
     from lieseries.kepler.hansen import hansen
     from lieseries.normalization.result import NormalForm
@@ -43,7 +44,7 @@ _HOMES = {
     "algebra.phase_space": ("PhaseSpace",),
     "algebra.series": ("Series",),
     "algebra.transformations": ("LieTransformation",),
-    "bounds.statement": ("Bound", "Stability"),
+    "bounds.statement": ("Bound", "Residual", "Stability"),
     "bounds.verification": ("Verification",),
     "bounds.verify": ("verify",),
     "dynamics.diffusion": ("Diffusion", "diffusion"),
@@ -54,6 +55,7 @@ _HOMES = {
     "dynamics.orbits": ("Orbits",),
     "dynamics.resonances": ("Resonances", "resonances"),
     "dynamics.sections": ("Section", "section"),
+    "export.normal_form": ("report",),
     "export.plots": ("plot",),
     "kepler.hansen": ("hansen",),
     "normalization.result": ("NormalForm",),
@@ -70,10 +72,10 @@ _HOMES = {
 __all__ = [
     "Bound", "Diffusion", "DrivingTerm", "FLIMap", "Hamiltonian", "InputError", "Islands", "LieSeriesError",
     "LieSeriesWarning", "LieTransformation", "LimitError", "Map", "NormalForm", "Orbits", "PhaseSpace", "Portrait",
-    "Problem", "ProofError", "Resonances", "Section", "Series", "Stability", "Sweep", "Verification", "bracket",
-    "diffusion", "driving_terms", "example", "fli_map", "hansen", "integrate", "islands", "iterate", "lie_operator",
-    "lie_transform", "load", "normalize", "plot", "portrait", "read_problem", "resonances", "section",
-    "solve_homological", "sweep", "verify",
+    "Problem", "ProofError", "Residual", "Resonances", "Section", "Series", "Stability", "Sweep", "Verification",
+    "bracket", "diffusion", "driving_terms", "example", "fli_map", "hansen", "integrate", "islands", "iterate",
+    "lie_operator", "lie_transform", "load", "normalize", "plot", "portrait", "read_problem", "report", "resonances",
+    "section", "solve_homological", "sweep", "verify",
 ]  # fmt: skip
 
 

@@ -77,7 +77,7 @@ class Series(Truncated):
         return f"<Series of {self.ring.name} coefficients with orders {self.orders}, known through order {self.order}>"
 
     def __str__(self) -> str:
-        return str(self.expr) + f" + O(order {self.order + 1})" * (not self.is_whole) if self._is_free else repr(self)
+        return str(self.expr) + f" + O(order {self.order + 1})" * (self._is_free and not self.is_whole)
 
     def __add__(self, other: object) -> Self:
         return self.plus(operand(self, other))

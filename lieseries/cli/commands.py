@@ -12,7 +12,7 @@ from typing import Any
 
 import lieseries as ls
 from lieseries.export import data, ensembles, reports
-from lieseries.export.normal_form import normal_form_report
+from lieseries.export.normal_form import report
 from lieseries.problem.files import Problem, example_names, example_text, read_value
 from lieseries.problem.options import whole_number
 from lieseries.system.errors import InputError, shorten
@@ -98,14 +98,16 @@ def _normalize(arguments: Namespace, problem: Problem) -> None:
     nf = ls.normalize(
         problem.hamiltonian, **problem.options, progress=arguments.progress, checkpoint=arguments.checkpoint
     )
-    _deliver(arguments, nf, data.normal_form_data, lambda nf: normal_form_report(nf, **style), **style)
+    _deliver(arguments, nf, data.normal_form_data, lambda nf: report(nf, **style), **style)
 
 
 def _verify(arguments: Namespace, problem: Problem) -> None:
     from lieseries.export.bounds import verification_data
 
     result = ls.verify(
-        problem.hamiltonian, **problem.options, **_given(arguments, "proof_order", "initial_radius", "progress")
+        problem.hamiltonian,
+        **problem.options,
+        **_given(arguments, "proof_order", "initial_radius", "time", "variables", "progress"),
     )
     _deliver(arguments, result, verification_data, str)
 

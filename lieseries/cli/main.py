@@ -86,7 +86,14 @@ def _parser() -> argparse.ArgumentParser:
         "--max-terms", type=int, metavar="N", help="terms to write; 0 for all (default: 40 in the report, 200 in LaTeX)"
     )
 
-    own = _command(commands, "verify", "prove a bound on the whole remainder", "latex", "fragment", "save")
+    own = _command(
+        commands, "verify", "prove a bound on the remainder, and a time of stability", "latex", "fragment", "plot"
+    )
+    own.add_argument("--save", metavar="F", help="save the normal form in balls; --json keeps the bounds")
+    own.add_argument(
+        "--time", metavar="T", help="find the largest initial radius that is stable for this time, or number of turns"
+    )
+    own.add_argument("--variables", choices=("linear", "normalized"), help="where the radii of stability are measured")
     own.add_argument(
         "--proof-order", type=int, metavar="N", help="the last explicit order (default: raised while it pays)"
     )

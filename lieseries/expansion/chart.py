@@ -22,6 +22,7 @@ from lieseries.linear.degeneracy import near_degeneracies
 from lieseries.problem.hamiltonian import Hamiltonian, symbols_of
 from lieseries.problem.options import Options
 from lieseries.problem.recast import Recast, as_given
+from lieseries.scalars.exact import ExactField
 from lieseries.scalars.field import Field, Scalar, approximate, gaussian
 from lieseries.series.blocks import ANGLE, Block, Exponents
 from lieseries.series.divisors import Divisors
@@ -139,6 +140,11 @@ class Chart:
 
     @functools.cached_property
     def ring(self) -> Ring:
+        if isinstance(self.field, ExactField) and not self.shape:
+            for vector in self.module.basis:
+                self.field.spare(
+                    sum((x * k for x, k in zip(self.frequencies, vector, strict=True)), self.field.number(0))
+                )
         return new_ring(self.hamiltonian, self.options, self.space, self.field, self.frequencies)
 
     def new_solver(self) -> Solver:

@@ -17,7 +17,7 @@ from lieseries.scalars.digits import float_text, with_error
 from lieseries.series.real_form import Written, combination
 from lieseries.series.ring import Shown
 from lieseries.symbolic.text import as_text, decimal_text, signed_text, typed_text
-from lieseries.system.errors import shorten
+from lieseries.system.errors import InputError, shorten
 
 if TYPE_CHECKING:
     from lieseries.normalization.result import NormalForm
@@ -158,7 +158,25 @@ def _resonances(nf: NormalForm, shown: Presentation) -> str:
     )
 
 
-def normal_form_report(nf: NormalForm, variables: str = "actions", digits: int = 10, max_terms: int | None = 40) -> str:
+def report(nf: NormalForm, *, variables: str = "actions", digits: int = 10, max_terms: int | None = 40) -> str:
+    """Return a normal form as the text that `lieseries normalize` prints.
+
+    Args:
+        nf: The normal form.
+        variables: "actions", or "cartesian" for the modes in q and p.
+        digits: The most digits of a float or a ball.
+        max_terms: The most terms; None for all.
+
+    Example:
+        >>> problem = ls.example("pendulum", degree=4)
+        >>> print(ls.report(ls.normalize(problem.hamiltonian, **problem.options)))
+        Normal form after 2 steps, with exact coefficients
+          order 0   +I
+          order 2   -1/16 I^2
+        ...
+    """
+    if not hasattr(nf, "own_report"):
+        raise InputError("report takes a normal form, as ls.normalize returns it. Other results print by themselves.")
     if (own := nf.own_report(max_terms)) is not None:
         return own
     given, chart = nf.hamiltonian, nf.chart

@@ -17,6 +17,7 @@ from lieseries.system.errors import InputError
 from lieseries.system.files import PathLike, atomic_write
 
 if TYPE_CHECKING:
+    from lieseries.bounds.verification import Verification
     from lieseries.dynamics.fli import FLIMap
     from lieseries.dynamics.maps.portraits import Portrait
     from lieseries.dynamics.resonances import Resonances
@@ -157,6 +158,14 @@ def _section(result: Section) -> Figure:
     return figure
 
 
+def _verification(result: Verification) -> Figure:
+    from lieseries.export.bounds_plots import draw_stability
+
+    figure, (axes,) = panels_of(1)
+    draw_stability(result, axes)
+    return figure
+
+
 def _portrait(result: Portrait) -> Figure:
     figure, (axes,) = panels_of(1, 6.4, 6.4)
     for index, orbit in enumerate(result.points):
@@ -191,6 +200,7 @@ def plot(result: object, path: PathLike | None = None, *, energies: Sequence[flo
     """
     drawings: dict[str, Callable[..., Figure]] = {
         "NormalForm": _normal_form,
+        "Verification": _verification,
         "Section": _section,
         "Portrait": _portrait,
         "Diffusion": diffusion_picture,

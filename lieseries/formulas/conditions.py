@@ -81,7 +81,9 @@ def _by_factors(field: ExactField, scalars: Sequence[Exact]) -> list[Exact]:
     pending = sorted(scalars, key=depth)
     while pending:
         forms = [signs.of(*scalar.parts) for scalar in pending]
-        index = min(range(len(forms)), key=lambda j: (depth(pending[j])[0], len(forms[j][1])))
+        index = min(
+            range(len(forms)), key=lambda j: (depth(pending[j])[0], sum(2 - n % 2 for _, n in forms[j][1].values()))
+        )
         sign, factors = forms[index]
         del pending[index]
         needed = {key: (x, 2 - times % 2) for key, (x, times) in factors.items() if times % 2 or key not in nonzero}

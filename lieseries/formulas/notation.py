@@ -81,7 +81,9 @@ class Notation:
         key = tuple(map(str, scalar.parts))
         if key not in self._known:
             names = [name * sign for name, x in self._values.items() for sign in (1, -1) if not scalar - x * sign]
-            expr = min([*names, self._plain(scalar), self._rewriter(scalar)], key=leaves)
+            rest, divisors = self.field.split(scalar)
+            forms = [write(rest) / se.Mul(*map(write, divisors)) for write in (self._plain, self._rewriter)]
+            expr = min([*names, *forms], key=leaves)
             # A second opinion, in balls at a sample of the symbols: a short formula must never cost a wrong one.
             original = self.field.expression(scalar)
             balls = [self.field.enclose_expression(x) for x in (substitute(expr, self.quantities), original)]

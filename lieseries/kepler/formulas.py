@@ -168,6 +168,10 @@ class Formulas:
                 products.append(Product(fmpq(1)))
                 self._include_factors(products[-1], self.field.context.from_dict(rows[count]), 1, meanings)
                 products[-1].include(meanings[ETA], count)
+                (base, exponent), *others = products[-1].factors or [(None, 0)]
+                if isinstance(base, list) and exponent == 1 and not others and abs(products[-1].number) == 1:
+                    sign = products.pop().number  # A sum that stands alone needs no brackets.
+                    products += [Product(sign * term.number, term.factors) for term in base]
             return products
         for monomial, number in polynomial.terms():
             products.append(Product(number))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import symengine as se
@@ -82,26 +82,48 @@ def _letter(stem: str) -> Box | None:
     )
 
 
-def symbol(name: str) -> Boxes:
-    """Return Greek letters and subscripts where the name has them, and anything else as text."""
-    plain = unicodedata.normalize("NFKC", undecorated(name) if "{" in name or "[" in name else name)
-    match = re.fullmatch(r"(p)([xyzrt])", plain) or re.fullmatch(
-        r"([^\W\d_]+)(?:_?([0-9]{1,6})|_([A-Za-z][0-9]{0,2}|))?", plain
+def _word(word: str) -> Box | None:
+    """Return a letter, a Greek one, or a run of them such as Δω."""
+    if word in ("hbar", "ħ", "ℏ"):
+        return Box(r"\hbar", 0.6)
+    letters = [_letter(word)] if word.isascii() else [_letter(character) for character in word]
+    known = [letter for letter in letters if letter]
+    return Box(" ".join(x.tex for x in known), width(known)) if len(known) == len(letters) else None
+
+
+def _index(text: str) -> Box | None:
+    match = re.fullmatch(r"([^\W\d_]*)([0-9]{0,6})", text)
+    if not match or len(text) > 12:
+        return None
+    word, digits = match.groups()
+    box = _word(word) if word else Box("", 0)
+    box = box or (Box(rf"\mathrm{{{word}}}", 0.8 * len(word)) if word.isascii() else None)
+    return box and Box(
+        box.tex + " " * (word != box.tex and bool(digits)) + digits, 0.85 * box.width + 0.42 * len(digits)
     )
-    if match and (letter := _letter(match[1])):
-        index = next((group for group in match.groups()[1:] if group), "")
-        if plain.endswith("_"):
-            return [Box(rf"\tilde{{{letter.tex}}}", letter.width)]
-        return (
-            [
-                Box(
-                    f"{letter.tex}_{{{index}}}",
-                    letter.width + 0.1 + 0.6 * len(index) - 0.18 * index.isdecimal() * len(index),
-                )
-            ]
-            if index
-            else [letter]
-        )
+
+
+def _stem_and_index(name: str) -> Iterator[tuple[str, str]]:
+    """Yield the readings of a name: p_theta, px and pθ, omega1, and the name as a whole."""
+    if "_" in name:
+        yield name.partition("_")[::2]
+        return
+    if name[0] == "p" and (name[1:] in (*"xyzrt", "theta", "phi", "rho", "psi") or not name[1:2].isascii()):
+        yield "p", name[1:]
+    stem = name.rstrip("0123456789")
+    yield stem, name[len(stem) :]
+
+
+def symbol(name: str) -> Boxes:
+    """Return Greek letters, subscripts and primes where the name has them, and anything else as text."""
+    plain = unicodedata.normalize("NFKC", undecorated(name) if "{" in name or "[" in name else name)
+    bare = plain.rstrip("'′")
+    primes = "'" * (len(plain) - len(bare))
+    for stem, below in _stem_and_index(bare) if bare and len(bare) < 24 and len(primes) < 4 else ():
+        if stem and (letter := _word(stem)) and (index := _index(below)):
+            head = rf"\tilde{{{letter.tex}}}" if bare.endswith("_") else letter.tex
+            size = letter.width + index.width + 0.1 * bool(below) + 0.3 * len(primes)
+            return [Box(head + f"_{{{index.tex}}}" * bool(below) + primes, size)]
     chunks = [escape(name[start : start + 2]) for start in range(0, len(name), 2)]
     whole = Box(rf"\text{{{escape(name)}}}", _text_width(escape(name)))
     return (
@@ -122,12 +144,9 @@ def text(words: str) -> Box:
 
 def digits_of(number: object) -> Boxes:
     written = str(number)
-    return together(
-        [
-            Box(written[start : start + 10], 0.5 * len(written[start : start + 10]))
-            for start in range(0, len(written), 10)
-        ]
-    )
+    size = 10 if 0.5 * len(written) > _WIDEST_BOX else len(written)  # A long number may break between lines.
+    parts = (written[start : start + size] for start in range(0, len(written), size))
+    return [Box(part, 0.5 * len(part)) for part in parts]
 
 
 def decimal(written: str) -> Boxes:
@@ -139,9 +158,12 @@ def decimal(written: str) -> Boxes:
 
 def bracketed(boxes: Boxes, opening: str = "(", closing: str = ")") -> Boxes:
     first, last = Box(rf"\bigl{opening}", 0.46), Box(rf"\bigr{closing}", 0.46)
-    if len(boxes) == 1:
-        return together([first, *boxes, last])
-    return together([*together([first, boxes[0]]), *boxes[1:-1], *together([boxes[-1], last])])
+    groups = (
+        [[first, *boxes, last]]
+        if len(boxes) == 1
+        else [[first, boxes[0]], *([x] for x in boxes[1:-1]), [boxes[-1], last]]
+    )
+    return together([Box(source(group), width(group)) for group in groups])
 
 
 def raised(base: Boxes, exponent: Expr) -> Boxes:
@@ -154,7 +176,7 @@ def raised(base: Boxes, exponent: Expr) -> Boxes:
     )
     if width(above) > _WIDEST_BOX / 2:
         return [text(" pow"), *bracketed([*base, Box(",", 0.45), *above])]
-    last = base[-1].tex if base[-1].tex.endswith(")") or "^" not in base[-1].tex else f"{{{base[-1].tex}}}"
+    last = base[-1].tex if base[-1].tex.endswith(")") or not {"^", "'"} & set(base[-1].tex) else f"{{{base[-1].tex}}}"
     return [*base[:-1], Box(f"{last}^{{{source(above)}}}", base[-1].width + 0.85 * width(above) + 0.06)]
 
 

@@ -69,12 +69,13 @@ def series_rows(shown: Presentation, name: str) -> list[tuple[Boxes, str, Boxes]
         if len(orders) <= 6
         else [*map(label, orders[:3]), [Box(r"\dots", 1.4)], label(orders[-1])]
     )
-    rows = [(head, "=", tex.signed_sum([(False, part) for part in listed]) or tex.digits_of(0))]
+    total = tex.signed_sum([(False, part) for part in listed]) or tex.digits_of(0)
+    rows = [] if len(orders) == 1 else [(head, "=", total)]
     for order, terms, left_out in shown.orders:
         summands = _order(shown, terms)
         if left_out:
             summands.append((False, [tex.text(f"[{left_out} more of the {len(terms) + left_out} terms left out]")]))
-        rows.append((label(order), "=", tex.signed_sum(summands) or tex.digits_of(0)))
+        rows.append((head if len(orders) == 1 else label(order), "=", tex.signed_sum(summands) or tex.digits_of(0)))
     if rest := orders[len(shown.orders) :]:
         span = f"order {rest[0]} is" if len(rest) == 1 else f"orders {rest[0]} to {rest[-1]} are"
         rows.append(([], "", [Box(r"\quad", 1), tex.text(f"[{span} left out]")]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ import symengine as se
 
 from lieseries.linear.bases import Mode
 from lieseries.linear.modes import linear_modes
-from lieseries.linear.spectrum import identity
+from lieseries.linear.spectrum import identity, scaled
 from lieseries.scalars.balls import BallField
 from lieseries.scalars.exact import ExactField
 from lieseries.scalars.field import Field, Scalar
@@ -92,13 +93,34 @@ def symplectic_modes(
     return modes, multipliers
 
 
+def _rotations(field: ExactField, hessian: Matrix) -> list[Mode] | None:
+    """Return the modes if each pair turns by itself, as in Twiss's form. That needs no assumption on its angle's sign.
+
+    With s² = det/h_pp², the form is h_pp s (Q² + P²)/2, where Q = √s q and √s P = p + (h_qp/h_pp) q.
+    """
+    half, one, modes = len(hessian) // 2, identity(field, len(hessian)), []
+    if any(hessian[i, j] for i in range(2 * half) for j in range(2 * half) if (i - j) % half):
+        return None
+    for j in range(half):
+        (of_q, mixed), (_, of_p) = hessian[j::half, j::half]
+        if not of_p:
+            return None
+        square = (of_q * of_p - mixed * mixed) / (of_p * of_p)
+        is_plain = not mixed and not square - 1
+        is_evident = math.prod(map(field.evident_sign, square.parts)) > 0
+        if not is_plain and not (is_evident and field.is_symbolic(of_p)):
+            return None
+        scale = field.sqrt(ratio := field.sqrt(square))
+        along_q = scaled(one[j] - scaled(one[half + j], mixed / of_p), 1 / scale)
+        modes.append(Mode(CENTER, [of_p * ratio], [along_q], [scaled(one[half + j], scale)]))
+    return modes
+
+
 def _cayley_modes(field: Field, hessian: Matrix, proved: bool, names: Sequence[str]) -> list[Mode]:
-    size, half = len(hessian), len(hessian) // 2
+    size = len(hessian)
     if isinstance(field, ExactField):
-        others = (hessian[i, j] for i in range(size) for j in range(size) if i != j)
-        if not any(others) and not any(hessian[j, j] - hessian[half + j, half + j] for j in range(half)):
-            one = identity(field, size)  # A rotation as it stands needs no assumption on the sign of its angle.
-            return [Mode(CENTER, [hessian[j, j]], [one[j]], [one[half + j]]) for j in range(half)]
+        if modes := _rotations(field, hessian):
+            return modes
         return linear_modes(field, [[field.expression(x) for x in row] for row in hessian], field, proved, names)
     entries = {
         (i, j): se.Symbol(f" entry{i}_{j}")

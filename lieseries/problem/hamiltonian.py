@@ -135,7 +135,7 @@ class Hamiltonian:
         return self.actions + self.angles + self.coordinates + self.momenta
 
     def __repr__(self) -> str:
-        return f"<Hamiltonian {shorten(self.expr, 200)}>"
+        return f"<Hamiltonian {shorten(self.text, 200)}>"
 
     @property
     def text(self) -> str:

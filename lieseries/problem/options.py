@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import symengine as se
@@ -84,6 +85,8 @@ def _point(hamiltonian: Hamiltonian, value: object, key: str) -> tuple[Expr, ...
     if value is None:
         return None
     names = hamiltonian.actions + hamiltonian.coordinates + hamiltonian.momenta
+    if isinstance(value, Mapping):
+        raise InputError(f"`{key}` must be a list of the values of {', '.join(names)}, in this order.")
     entries = _entries(value)
     if hamiltonian.actions and len(entries) == len(hamiltonian.actions):
         entries += [0] * (len(names) - len(entries))
@@ -195,6 +198,8 @@ def read_options(hamiltonian: Hamiltonian, **values: object) -> Options:
     if not isinstance(hamiltonian, Hamiltonian):
         raise InputError(f"the first argument must be an ls.Hamiltonian, not {shorten(repr(hamiltonian))}.")
     for key in values:
+        if key in ("parameters", "symbols", "small_parameter", "weights", "signs", "kepler"):
+            raise InputError(f"`{key}` is a keyword of ls.Hamiltonian. For other values, use its `with_parameters`.")
         if key not in OPTION_KEYS:
             raise InputError(f"unknown option '{shorten(key)}'.{suggestion(key, OPTION_KEYS)}")
     given = {key: value for key, value in values.items() if value is not None}

@@ -88,7 +88,7 @@ class ExactField(Tower):
 
     def poles(self, scalars: Iterable[Exact]) -> set[Expr]:
         """Return the factors of the denominators that hold a symbol."""
-        denominators = {str(scalar.parts[1]): scalar.parts[1] for scalar in scalars}
+        denominators = {str(x.parts[1]): x.parts[1] for x, _ in map(self.split, scalars)}
         factors = (Exact(self, factor) for polynomial in denominators.values() for factor, _ in polynomial.factor()[1])
         return {expr for expr in map(self.expression, factors) if expr.free_symbols}
 

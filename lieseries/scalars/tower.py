@@ -7,6 +7,7 @@ variables of a series, which keeps whole polynomials inside FLINT.
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Iterable
 from fractions import Fraction
@@ -46,6 +47,7 @@ class Tower:
         self.assumptions: list[Expr] = []
         self.divisors: set[Expr] = set()  # what `vanishing_factors` has found
         self._assumed: set[Expr] = set()
+        self._cofactors: list[Exact] = []
         self._rebuild_context()
         self.imaginary_unit = self.adjoin(se.I, 2, -self.one)
         names = sorted({*symbols, *self.signed, *self.negative}, key=str)
@@ -131,6 +133,26 @@ class Tower:
         with precision(self.bits):
             return self._samples[0](expr)
 
+    def spare(self, resonant: Exact) -> None:
+        """Note a combination of frequencies that is never divided by, although its conjugates may be.
+
+        1/(√k + 2) is stored as (√k − 2)/(k − 4), which must not look singular at k = 4.
+        """
+        if any(x.degree and x.expr.free_symbols for x in self.generators_of(resonant.parts[0])):
+            self._cofactors.append(1 / resonant)
+
+    def split(self, scalar: Exact) -> tuple[Exact, list[Exact]]:
+        """Return (c, divisors) with scalar = c/Π divisors, where c lacks the poles that `spare` shows to be false."""
+        divisors = []
+        for cofactor, norm in (inverse.parts for inverse in self._cofactors):
+            while not norm.gcd(scalar.parts[1]).is_constant():
+                shorter = scalar * Exact(self, cofactor)
+                if shorter.parts[1].total_degree() >= scalar.parts[1].total_degree():
+                    break
+                scalar = shorter
+                divisors.append(Exact(self, cofactor))
+        return scalar, divisors
+
     def enclose(self, scalar: Exact, at: BallEvaluator | None = None) -> acb:
         """Return a ball around the scalar, with the symbols as in `at`, or else at a sample."""
         evaluator = at or self._samples[0]
@@ -150,8 +172,8 @@ class Tower:
             return total
 
         with precision(self.bits):
-            numerator, denominator = scalar.parts
-            return value(numerator) / value(denominator)
+            rest, divisors = self.split(scalar) if at else (scalar, [])
+            return value(rest.parts[0]) / math.prod((value(x.parts[0]) for x in divisors), start=value(rest.parts[1]))
 
     def may_vanish(self, scalar: Exact) -> bool:
         """Return whether the scalar is zero; raise where an identity between constants may hide a zero."""
@@ -233,6 +255,14 @@ class Tower:
 
     def expression(self, scalar: Exact) -> Expr:
         """Return the scalar in lowest terms, with its denominator factored."""
+        rest, divisors = self.split(scalar)
+        return (
+            se.Mul(self._factored(rest), *[1 / self._factored(x) for x in divisors])
+            if divisors
+            else self._factored(rest)
+        )
+
+    def _factored(self, scalar: Exact) -> Expr:
         numerator, denominator = scalar.parts
         if denominator.is_one() and not any(g.expr.free_symbols for g in self.generators_of(numerator)):
             return self._polynomial_expression(numerator)

@@ -73,6 +73,8 @@ def _unknown(name: str, names: Collection[str]) -> str:
     if len(factors := _as_product(name, names)) > 1:
         return f"unknown name '{name}'. For a product, write '{' '.join(factors)}'."
     hint = " For Euler's number write exp(1)." if name in ("e", "E") else suggestion(name, [*names, *_FUNCTIONS])
+    if name == "t":
+        hint = " For the time, declare t among the `angles`, with an action T, and add T to the Hamiltonian."
     return (
         f"unknown name '{shorten(name, 40)}'.{hint} Declare a name as a variable, under [parameters] or in `symbols`."
     )

@@ -19,7 +19,7 @@ from lieseries.system.errors import InputError, LimitError, shorten
 
 PathLike = str | os.PathLike[str]
 Json = Any  # what the json module reads and writes; in an archive, with numpy arrays among its leaves
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = "header.json"
 # What a malformed archive, or content of the wrong shape, makes its reader raise.
 _DAMAGE = (

@@ -12,8 +12,9 @@ import sympy
 from support import cartesian, example_form, quietly
 
 import lieseries as ls
-from lieseries.export.normal_form import normal_form_report
+from lieseries.export.normal_form import report
 from lieseries.formulas.presentation import Presentation
+from lieseries.latex import tex
 from lieseries.scalars.balls import BallEvaluator, precision
 from lieseries.symbolic.text import as_text
 
@@ -88,7 +89,7 @@ def test_l4_fits_one_page_and_starts_with_z(tmp_path):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_report_reads_back_as_z(name):
     nf = form(name)
-    body = re.sub(r"\n {14}", " ", normal_form_report(nf).split("\n\n")[0].split("\n  assuming")[0])
+    body = re.sub(r"\n {14}", " ", report(nf).split("\n\n")[0].split("\n  assuming")[0])
     terms, _, definitions = body.partition("\n  where")
     named = dict(line.strip().split(" = ") for line in definitions.splitlines())
     names = [*nf.hamiltonian.symbols, *nf.actions, *named]
@@ -124,11 +125,41 @@ def test_text_reads_back(text):
 
 
 def test_things_have_their_names():
-    manifold = normal_form_report(example_form("earth_moon_l1", center_manifold=True, degree=4))
+    manifold = report(example_form("earth_moon_l1", center_manifold=True, degree=4))
     assert manifold.startswith("Reduction to the centre manifold")
     assert "resonant" not in manifold
-    assert "none: non-resonant" in normal_form_report(example_form("bottle"))
+    assert "none: non-resonant" in report(example_form("bottle"))
     assert r"\mapsto" not in example_form("pendulum").latex(document=True)
-    assert "x -> 1/a^(1/4) * q_" in normal_form_report(example_form("mathieu"))
+    assert "x -> 1/a^(1/4) * q_" in report(example_form("mathieu"))
     in_balls = quietly(ls.normalize, cartesian("p^2/2 + 8*q^2 + q^4"), degree=4, coefficients="ball")
-    assert not re.search(r"10\^\{-\d\d\d\}|e-\d\d\d", in_balls.latex(document=True) + normal_form_report(in_balls))
+    assert not re.search(r"10\^\{-\d\d\d\}|e-\d\d\d", in_balls.latex(document=True) + report(in_balls))
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("(p1^2 + p2^2)/2 + k q1^2/2 + q2^2/2 + q1 q2^2", {"k": 4}),
+        ("p1^2/2 + p2^2/(2 (q1 + 1)^2) + k q1^2/2 + g (q1 + 1) (1 - cos(q2))", {"k": 8, "g": 2}),
+    ],
+)
+def test_a_symbolic_resonant_form_is_regular_at_its_resonance(text, values, tmp_path):
+    given, point = cartesian(text, 2, symbols=list(values)), [0.01, 0.02, -0.03, 0.015]
+    nf, numeric = (ls.normalize(x, degree=5, resonances=[1, -2]) for x in (given, given.with_parameters(**values)))
+    nf.save(tmp_path / "saved")
+    for same in (nf, ls.load(tmp_path / "saved")):
+        assert same.lambdify(values)(point) == pytest.approx(numeric.lambdify()(point), rel=1e-13)
+        assert same.to_normal(point, values) == pytest.approx(numeric.to_normal(point), rel=1e-12)
+        at = values | dict(zip(nf.variables, point, strict=True))
+        assert float(same.cartesian.subs(at)) == pytest.approx(numeric.lambdify()(point), rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [
+        ("p_θ", r"p_{\theta}"), ("pφ", r"p_{\phi}"), ("pphi", r"p_{\phi}"), ("Δω", r"\Delta \omega"), ("ħ", r"\hbar"),
+        ("omega_rf", r"\omega_{\mathrm{rf}}"), ("x'", "x'"), ("psi", r"\psi"), ("phi2", r"\phi_{2}"),
+        ("J_R1", "J_{R1}"), ("q_", r"\tilde{q}"), ("rate", r"\text{rate}"),
+    ],
+)  # fmt: skip
+def test_names_are_typeset(name, written):
+    assert tex.source(tex.symbol(name)) == written

@@ -13,7 +13,7 @@ from flint import arb, fmpq
 from support import action_angle, cartesian, coefficient, example_form, quietly
 
 import lieseries as ls
-from lieseries.export.normal_form import normal_form_report
+from lieseries.export.normal_form import report
 from lieseries.normalization import digits, normalizer
 from lieseries.normalization.divergence import grows
 from lieseries.problem.files import example_names
@@ -74,7 +74,7 @@ def test_a_fixed_precision_warns_and_prints_only_what_is_right():
     problem = ls.example("sun_jupiter_l4", steps=14, order=14, precision=53)
     with pytest.warns(ls.LieSeriesWarning, match="floats of 53 bits leave no digit.*lose terms of Z"):
         nf = ls.normalize(problem.hamiltonian, **problem.options)
-    printed = printed_terms(normal_form_report(nf, max_terms=None))
+    printed = printed_terms(report(nf, max_terms=None))
     assert nf.precision == 53
     assert is_rounding_of(printed[8, "I2^5"], SUN_JUPITER[8, "I2^5"])
     assert all(is_rounding_of(printed[key], value) for key, value in SUN_JUPITER.items() if key in printed)
@@ -114,7 +114,7 @@ def test_true_zeros_end_the_search(fixed):
     """A shear of the harmonic oscillator is isochronous."""
     nf = ls.normalize(cartesian("(p + q^2/3)^2/2 + q^2/2"), degree=10, **fixed)
     assert (nf.precision, [term.powers for term in nf.terms()]) == (53, [(1,)])
-    assert "taken as zero" in normal_form_report(nf)
+    assert "taken as zero" in report(nf)
     assert "Z}_{2}" not in nf.latex()
 
 
@@ -138,7 +138,7 @@ def test_an_order_of_zeros_between_known_ones_needs_no_probe(monkeypatch):
 def test_a_term_does_not_underflow_in_silence(power):
     with pytest.warns(ls.LieSeriesWarning, match="outside the range of doubles"):
         nf = ls.normalize(cartesian(f"{H0} + 1e-{power}*q^3"), degree=6)
-    assert printed_terms(normal_form_report(nf))[4, "I^3"] == f"-4.40625e-{4 * power - 1}"  # −705a⁴/16
+    assert printed_terms(report(nf))[4, "I^3"] == f"-4.40625e-{4 * power - 1}"  # −705a⁴/16
 
 
 def test_a_run_that_would_take_too_long_warns(monkeypatch):
@@ -178,8 +178,8 @@ def test_the_report_says_where_fourier_series_are_cut():
     nf = example_form("arnold_simple")
     level = float(re.search(r"coefficients of Z below (\S+) may be left out", " ".join(nf.remarks))[1])
     assert level < 1e-6 * nf.remainder_norms[nf.steps]
-    assert "cut at rounding noise" in normal_form_report(nf)
-    assert " 10  1.983976874e-05" in normal_form_report(nf)
+    assert "cut at rounding noise" in report(nf)
+    assert " 10  1.983976874e-05" in report(nf)
 
 
 def _polynomial(draw, names, count, scales):
@@ -248,8 +248,8 @@ def assert_digits_are_right(nf, balls):
             assert abs(truth.sin - float(term.sin)) <= term.error, term
             assert not is_whole or term.error < 2e-4 * math.hypot(term.cos, term.sin)
     assert not found
-    printed = printed_terms(normal_form_report(nf, digits=14, max_terms=None))
-    exact = printed_terms(normal_form_report(balls, digits=30, max_terms=None))
+    printed = printed_terms(report(nf, digits=14, max_terms=None))
+    exact = printed_terms(report(balls, digits=30, max_terms=None))
     assert all(is_rounding_of(text, exact[key]) for key, text in printed.items())
     return len(printed)
 
@@ -344,5 +344,5 @@ def test_a_term_that_is_small_by_chance_is_no_growth():
 @pytest.mark.parametrize("name", ["unstable_l4", "routh"])
 def test_reports_define_d_and_s(name):
     nf = example_form(name)
-    assert re.search(r"S = (p2 q1 - p1 q2|q1 p2 - q2 p1)", normal_form_report(nf))
+    assert re.search(r"S = (p2 q1 - p1 q2|q1 p2 - q2 p1)", report(nf))
     assert re.search(r"S &= p_\{2\} \\, q_\{1\} - p_\{1\} \\, q_\{2\}", nf.latex())

@@ -331,3 +331,14 @@ def test_the_commands_for_maps(run, problem_file, tmp_path):
     assert run("portrait", path, *near, "--turns", 20, "--plot", tmp_path / "map.png")[0] == 0
     assert (tmp_path / "map.png").stat().st_size > 10_000
     assert "takes the normal form of a map" in run("portrait", problem_file("pendulum"))[2]
+
+
+def test_a_symbolic_tune_may_pass_a_half():
+    twiss = {"flow": "((1 + a^2)*x^2/b + 2*a*x*p + b*p^2)/2", "time": "2*pi*Q"}
+    ring = planar([{"kick": "x^3/6 + x^4/24"}, twiss], symbols="Q a b")
+    nf, values = ls.normalize(ring, degree=4), {"Q": 0.69, "a": 0.3, "b": 2}
+    numeric = ls.normalize(ring.with_parameters(**values), degree=4)
+    assert not nf.assumptions
+    assert nf.normal_form[2].lambdify(values)([0, 1]) == pytest.approx(numeric.normal_form[2].lambdify()([0, 1]))
+    radii = [np.hypot(*form.to_normal([0.01, 0.02], given)) for form, given in ((nf, values), (numeric, None))]
+    assert radii[0] == pytest.approx(radii[1], rel=1e-12)

@@ -59,9 +59,11 @@ def test_files_of_every_released_format_still_open(path):
     if isinstance(loaded, ls.NormalForm):
         found = json.loads(json.dumps(normal_form_data(loaded)))
         assert (found["normal_form"], found["frequencies"]) == (printed["normal_form"], printed["frequencies"])
-        assert loaded.remainder
+        assert loaded.remainder or loaded.order == loaded.steps
+    elif isinstance(loaded, ls.Series | ls.LieTransformation):
+        assert [str(f.sympy()) for f in getattr(loaded, "steps", [loaded])] == printed["series"]
     else:
-        key = "runs" if isinstance(loaded, ls.Sweep) else "energy_error"
+        key = {ls.Sweep: "runs", ls.Portrait: "extent"}.get(type(loaded), "energy_error")
         assert getattr(loaded, key) == printed[key]
 
 
@@ -80,7 +82,7 @@ def test_a_newer_format_and_a_pickle_are_refused(tmp_path):
     path = tmp_path / "result"
     FORMS["near"]().save(path)
     original = members(path)
-    rewrite(path, original | {"header.json": original["header.json"].replace(b'"version": 1', b'"version": 99')})
+    rewrite(path, original | {"header.json": original["header.json"].replace(b'"version": 2', b'"version": 99')})
     with pytest.raises(ls.InputError, match="version 99"):
         ls.load(path)
     pickled = io.BytesIO()

@@ -40,6 +40,14 @@ class DrivingTerm(Summarized):
     drive: Term
     response: Term | None
 
+    def summary(self) -> dict[str, object]:
+        sizes = {key: x and (x.cos, x.sin) for key, x in (("drive", self.drive), ("response", self.response))}
+        return {
+            "order": self.order,
+            "harmonic": self.drive.harmonic,
+            "powers": tuple(map(float, self.drive.powers)),
+        } | sizes
+
 
 def driving_terms(nf: NormalForm, order: int | None = None) -> list[DrivingTerm]:
     """Return a map's resonance driving terms: every term that has a harmonic, at the step that removes or keeps it.

@@ -42,8 +42,8 @@ def _require_drive(hamiltonian: Hamiltonian, options: Options, angle: Expr) -> N
         )
     if options.coefficients != "float":
         raise InputError(
-            f"{start}. That is computed in floats alone: it has no exact or ball coefficients, no symbols, no "
-            f"intervals and no proved bound. {advice}"
+            f"{start}. That is computed in floats alone: it has no exact or ball coefficients, no symbols "
+            f"and no intervals. {advice}"
         )
     if options.fourier_step:
         raise InputError(f"{start}. That keeps all harmonics down to the precision: leave `fourier_step` out.")
