@@ -60,7 +60,7 @@ def test_what_is_left_falls_at_the_right_order(name):
         np.testing.assert_allclose(nf.to_normal(old), new, atol=1e-11)
         return np.abs(scaled_energy(nf, old) - nf.lambdify()(new)).max()
 
-    radius = 0.008 if name == "with a denominator" else 0.004  # Nearer in, its 1 − cos q is lost in rounding.
+    radius = 0.008 if name in ("with a denominator", "forced") else 0.004  # Nearer in, these are lost in rounding.
     assert math.log2(residual(radius) / residual(radius / 2)) == pytest.approx(6, abs=0.3)
 
 
