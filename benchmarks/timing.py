@@ -33,21 +33,18 @@ def side_by_side(repeats, *functions):
     return best
 
 
-def command(*words, repeats=3, **environment):
+def command(*words, **environment):
     """Run `lieseries` in a new process; return (seconds, peak megabytes)."""
-
-    def once():
-        process = subprocess.Popen(
-            [sys.executable, "-m", "lieseries", *map(str, words)],
-            stdout=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,  # An installed package has its bytecode.
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise SystemExit(f"lieseries {words} failed")
-        return usage.ru_maxrss * (1e-6 if sys.platform == "darwin" else 1024e-6)
-
-    return best_of(repeats, once)
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", "lieseries", *map(str, words)],
+        stdout=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,  # An installed package has its bytecode.
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"lieseries {words} failed")
+    return time.perf_counter() - start, usage.ru_maxrss * (1e-6 if sys.platform == "darwin" else 1024e-6)
 
 
 def compare(job, peer, theirs, ours, unit="s"):

@@ -138,6 +138,8 @@ def shuffled(order: list[int]) -> Deferred:
 
 store = Deferred(lambda: _vectors().store)  # store(array, i, vector) writes from flat index i
 fma = Deferred(lambda: _vectors().fma)  # fma(a, b, c) = a b + c
+fms = Deferred(lambda: _vectors().fms)  # a b − c
+prefetch = Deferred(lambda: _vectors().prefetch)  # prefetch(array, i) is a hint, and i may be out of range
 absolute = Deferred(lambda: _vectors().absolute)
 reverse = Deferred(lambda: _vectors().reverse)
 pack4 = Deferred(lambda: _vectors().pack4)

@@ -109,6 +109,24 @@ def _fma(typing_context: TypingContext, factor: types.Type, other: types.Type, a
     return factor(factor, other, addend), lambda _, builder, __, values: call_intrinsic(builder, "fmuladd", *values)
 
 
+def _fms(typing_context: TypingContext, factor: types.Type, other: types.Type, term: types.Type) -> Lowering:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
+        return call_intrinsic(builder, "fmuladd", arguments[0], arguments[1], builder.fneg(arguments[2]))
+
+    return factor(factor, other, term), emit
+
+
+def _prefetch(typing_context: TypingContext, array: types.Type, index: types.Type) -> Lowering:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
+        address, word = _address(context, builder, array, arguments[0], arguments[1], 1), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(2), word(1)])  # to read data, into the second-level cache
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), emit
+
+
 def _absolute(typing_context: TypingContext, vector: types.Type) -> Lowering:
     return vector(vector), lambda _, builder, __, values: call_intrinsic(builder, "fabs", *values)
 
@@ -168,7 +186,7 @@ def _call_address(
 
 
 store, fma, absolute, reverse, pack4 = map(intrinsic, (_store, _fma, _absolute, _reverse, _pack4))
-transpose8, call_address = intrinsic(_transpose8), intrinsic(_call_address)
+fms, prefetch, transpose8, call_address = map(intrinsic, (_fms, _prefetch, _transpose8, _call_address))
 
 
 def _define_operator(python_operator: Callable[..., object], instruction: str) -> None:

@@ -14,7 +14,7 @@ from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
 from lieseries.series.doubles import transform
 from lieseries.series.doubles.transform import TILE
 from lieseries.series.harmonics import half_ball
-from lieseries.system.compiled import fma, kernel, pack4, store, vectors_of
+from lieseries.system.compiled import fma, kernel, pack4, prefetch, store, vectors_of
 from lieseries.system.machine import in_parallel, thread_count
 
 Array = np.ndarray
@@ -128,12 +128,17 @@ def _pointwise(
     grid: Array, starts: Array, left: Array, right: Array, weight: Array, fresh: bool, share: int, shares: int
 ) -> None:
     """Add the products to the first rows of the grid, or if `fresh` write them there."""
-    tiles = len(grid)
+    tiles, block = len(grid), grid.shape[1] * TILE
     for tile in range(tiles * share // shares, tiles * (share + 1) // shares):
-        base = tile * grid.shape[1] * TILE
+        base = tile * block
+        coming, end = base + block, base + 2 * block  # The products read a tile in an order that cannot be foreseen.
         for target in range(len(starts) - 1):
             total = splat_tile(0.0) if fresh else load_tile(grid, base + target * TILE)
             for entry in range(np.uint64(starts[target]), np.uint64(starts[target + 1])):
+                if coming < end:
+                    prefetch(grid, coming)
+                    prefetch(grid, coming + 8)
+                    coming += 16
                 scaled = splat_tile(weight[entry]) * load_tile(grid, base + left[entry])
                 total = fma(scaled, load_tile(grid, base + right[entry]), total)
             store(grid, base + target * TILE, total)

@@ -22,9 +22,11 @@ from lieseries.series.harmonics import half_ball, lattice
 from lieseries.system.compiled import (
     Simd,
     fma,
+    fms,
     has_wide_registers,
     inlined,
     kernel,
+    prefetch,
     reverse,
     store,
     transpose8,
@@ -36,8 +38,9 @@ Complex = tuple[Simd, Simd]  # eight real parts and eight imaginary parts
 load8, splat8 = vectors_of(8)
 _LANES = 8 if has_wide_registers() else 4  # Else a butterfly would not fit in the registers.
 load_part, splat_part = vectors_of(_LANES)
-TILE = 32  # points that the pointwise products handle at once
+TILE = 32  # points that the pointwise products handle at once: four vectors
 _CACHED_VECTORS = 192  # a transform of this many complex vectors fits in the first-level cache
+_AHEAD = 10  # tiles; a row's tiles lie too far apart for the processor to see them coming
 _GROUPS = 64  # of 64 points, gathered at once: long runs of each stream let the processor prefetch
 _ROOT_HALF, _SINE_THIRD = math.sqrt(0.5), math.sqrt(0.75)
 
@@ -144,7 +147,7 @@ def _swap(z: Complex) -> Complex:
 
 @inlined
 def _times(z: Complex, w: Complex) -> Complex:
-    return z[0] * w[0] - z[1] * w[1], fma(z[0], w[1], z[1] * w[0])
+    return fms(z[0], w[0], z[1] * w[1]), fma(z[0], w[1], z[1] * w[0])
 
 
 @inlined
@@ -234,18 +237,33 @@ def _pass(
 
 
 @kernel
-def _fft(data: Array, passes: Array, twiddles: Array, back: bool) -> None:
-    """Transform eight interleaved sequences, depth first so that the short passes run in cache."""
-    leaf = passes[-1, 1]
+def _fft(data: Array, passes: Array, twiddles: Array, grid: Array, first_row: int, second_row: int, back: bool) -> None:
+    """Transform eight interleaved sequences, and write the real and the imaginary parts to two rows of the grid.
+
+    Going back, they come from there. It goes depth first, so that the short passes and that copy run in cache.
+    """
+    leaf, block = passes[-1, 1], grid.shape[1] * TILE
     for level in range(len(passes) - 1, -1, -1):
         leaf = passes[level, 1] if passes[level, 1] <= _CACHED_VECTORS else leaf
     for start in range(0, passes[0, 1], leaf):
+        for vector in range(start, start + leaf if back else 0):
+            at = (vector >> 2) * block + 8 * (vector & 3)
+            prefetch(grid, at + _AHEAD * block + first_row * TILE)
+            prefetch(grid, at + _AHEAD * block + second_row * TILE)
+            _put(data, vector, (load8(grid, at + second_row * TILE), load8(grid, at + first_row * TILE)))
         for step in range(len(passes)):
             level = len(passes) - 1 - step if back else step
             span = max(passes[level, 1], leaf)
             first = start + leaf - span if back else start
             if first % span == 0 and first >= 0:
                 _pass(data, first, first + span, passes[level, 0], passes[level, 1], twiddles, passes[level, 2], back)
+        for vector in range(start, 0 if back else start + leaf):
+            at = (vector >> 2) * block + 8 * (vector & 3)
+            prefetch(grid, at + _AHEAD * block + first_row * TILE)
+            prefetch(grid, at + _AHEAD * block + second_row * TILE)
+            real, imaginary = _get(data, vector)
+            store(grid, at + second_row * TILE, imaginary)
+            store(grid, at + first_row * TILE, real)  # A row without a partner is given twice.
 
 
 @inlined
@@ -304,12 +322,7 @@ def to_grid(
                 _twist(data, group, phases)
                 transpose8(data, 128 * group)
                 transpose8(data, 128 * group + 8)
-        _fft(data, plan.passes, plan.twiddles, np.bool_(False))
-        for tile in range(size // TILE):
-            for part in range(present):
-                target = (tile * grid.shape[1] + rows[pair + part, 5]) * TILE
-                for vector in range(TILE // 8):
-                    store(grid, target + 8 * vector, load8(data, 2 * TILE * tile + 16 * vector + 8 * part))
+        _fft(data, plan.passes, plan.twiddles, grid, rows[pair, 5], rows[pair + present - 1, 5], np.bool_(False))
 
 
 @inlined
@@ -329,12 +342,7 @@ def from_grid(
     stride, data = size + 8, scratch[2 * size + 16 :]
     for pair in range(2 * share, len(rows), 2 * shares):
         present = min(2, len(rows) - pair)
-        for tile in range(size // TILE):
-            for part in range(2):
-                source = (tile * grid.shape[1] + rows[pair + min(part, present - 1), 5]) * TILE
-                for vector in range(TILE // 8):
-                    store(data, 2 * TILE * tile + 16 * vector + 8 - 8 * part, load8(grid, source + 8 * vector))
-        _fft(data, plan.passes, plan.twiddles, np.bool_(True))
+        _fft(data, plan.passes, plan.twiddles, grid, rows[pair, 5], rows[pair + present - 1, 5], np.bool_(True))
         for first in range(0, size // 64, _GROUPS):
             last = min(first + _GROUPS, size // 64)
             for group in range(first, last):
