@@ -27,7 +27,7 @@ JOBS = {
     "henon_heiles": shipped("henon_heiles", radius=0.28, steps=8, order=20),
     "l1": shipped("earth_moon_l1", radius=0.02, steps=6, order=12),
     "l4_polar": (POLAR, AT_L4 | {"radius": 0.028, "initial_radius": 0.025, "order": 40}),
-    "l4_polar_largest": (POLAR, AT_L4 | {"time": AGE, "order": 34}),
+    "l4_polar_largest": (POLAR, AT_L4 | {"time": AGE, "order": 30}),
     "l4_cartesian_largest": shipped("sun_jupiter_l4", time=AGE, order=26),
     "henon_map": shipped("henon_map", time=1e6, order=40),
     "henon_map_4d": shipped("henon_map_4d", time=1e6, order=16),
