@@ -144,6 +144,15 @@ def _run(
     return run | {"seconds": time.perf_counter() - started}
 
 
+def _described(task: dict[str, Json]) -> dict[str, Json]:
+    """Return a task for a checkpoint. Those of format 1 have 53 bits where no precision was given."""
+    options = task["options"]
+    is_fixed = options["precision"] is not None and options["coefficients"] == "float"
+    return task | {
+        "options": options | {"precision": options["precision"] or 53} | ({"fixed": True} if is_fixed else {})
+    }
+
+
 def _tasks(
     hamiltonian: Hamiltonian,
     vary: Mapping[str, Iterable[object]],
@@ -278,7 +287,7 @@ def sweep(
     work = {
         "task": "sweep",
         "vary": [task["parameters"] for task in tasks],
-        "problems": tasks,
+        "problems": list(map(_described, tasks)),
         "max_order": max_order,
         "diffusion": ensemble,
     }

@@ -6,6 +6,7 @@ import io
 import json
 import os
 import random
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -159,3 +160,12 @@ def test_a_full_disk_leaves_the_earlier_file(tmp_path, monkeypatch):
         FORMS["averaged"]().save(tmp_path / "result")
     assert os.listdir(tmp_path) == ["result"]
     assert ls.load(tmp_path / "result").terms() == FORMS["roots"]().terms()
+
+
+def test_a_sweep_goes_on_from_a_checkpoint_of_the_first_format(tmp_path):
+    shutil.copy(Path(__file__).parents[1] / "saved" / "v1_sweep.state", tmp_path / "state")
+    problem = ls.example("arnold_double", order=6)
+    with zipfile.ZipFile(tmp_path / "state") as archive:
+        finished = list(json.loads(archive.read("header.json"))["state"].values())
+    result = ls.sweep(problem.hamiltonian, {"eps": [0.1, 0.08]}, **problem.options, checkpoint=tmp_path / "state")
+    assert result.runs == finished
