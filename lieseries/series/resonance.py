@@ -91,7 +91,7 @@ class Module:
         """Return which rows of `harmonics` are in the module."""
         dtype = np.int64 if all(abs(entry) < 2**40 for row in self.integrals for entry in row) else object
         integrals = np.array(self.integrals, dtype=dtype).reshape(-1, harmonics.shape[1])
-        return np.asarray((harmonics.astype(dtype) @ integrals.T == 0).all(axis=1))
+        return np.asarray((integrals @ harmonics.T.astype(dtype, order="C") == 0).all(axis=0))
 
     def multiplicity(self, cut: int) -> int:
         """Return the number of independent resonances with |k| ≤ cut."""

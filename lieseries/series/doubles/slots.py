@@ -159,7 +159,7 @@ def shared_roundings(exponents: Array) -> float:
 def in_quadrature(first: float, second: float) -> float:
     """Return √(first² + second²) for sizes, at most 2% high, without the squares' overflow."""
     larger, smaller = max(first, second), min(first, second)
-    return larger + 0.44 * smaller * (smaller / (larger + 1e-308))
+    return larger + 0.44 * smaller * (smaller / (larger + 1e-307))  # A subnormal divisor would be slow.
 
 
 @inlined

@@ -52,7 +52,7 @@ class DoublePiece(Piece):
     def select(self, keep: Marks) -> SparsePiece:
         exponents, rows = self.rectangles()
         marks = np.asarray(keep(exponents))
-        return SparsePiece(self.ring, exponents[marks], rows[marks])
+        return SparsePiece(self.ring, exponents.compress(marks, axis=0), rows.compress(marks, axis=0))
 
     def split(self, label: Callable[[np.ndarray], np.ndarray], most: int) -> dict[int, Piece]:
         exponents, rows = self.rectangles()
@@ -113,9 +113,8 @@ class SparsePiece(DoublePiece):
     def solve(self, divisors: Divisors) -> tuple[SparsePiece, SparsePiece]:
         harmonics = self.ring.space.harmonics(self.exponents)
         resonant = divisors.module.contains(harmonics)
-        inverses = np.zeros_like(self.rows)
-        inverses[~resonant] = divisors.inverses(harmonics[~resonant])
-        return self.times_rectangles(inverses), self.select(lambda _: resonant)
+        inverses = divisors.inverses(harmonics.compress(~resonant, axis=0))
+        return self.select(lambda _: ~resonant).times_rectangles(inverses), self.select(lambda _: resonant)
 
 
 class SparseRing(NumericRing):
