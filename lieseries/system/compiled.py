@@ -72,7 +72,7 @@ class Kernel(Deferred):
             return self._by_kinds.setdefault(kinds, self._by_signature[signature])
 
 
-def _kinds(values: Iterable[Any]) -> tuple[Hashable, ...]:
+def _kinds(values: Iterable[Any]) -> tuple[object, ...]:
     """Return a key that is quick to make, and differs wherever `_signature` does."""
     return tuple(
         [

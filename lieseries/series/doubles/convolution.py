@@ -170,7 +170,7 @@ def _bands(dimension: int, radii: Array, factors: int, products: Products) -> li
     most = max(_BAND_VALUES, counts[radii[present]].sum() // 5)
     best: list[tuple[float, list[tuple[int, int]]]] = [(0.0, [])]
     for index, top in enumerate(levels):
-        count, options = int(counts[top]), []
+        count, options = int(counts[top]), list[tuple[float, int]]()
         for first in range(index, -1, -1):
             bottom = levels[first]
             outputs, inputs = rows_below[top + 1] - rows_below[bottom], starting[top + 1] - ending[bottom]

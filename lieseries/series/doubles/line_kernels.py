@@ -59,7 +59,7 @@ def _plan(
         places[degree + 1] = places[degree] + (places[degree + 1] + group - 1) // group * group
     plan, start, mass, totals = np.zeros((places[longest], 8), np.int64), 0, 0.0, np.empty(4)
     for line in range(len(heads)):
-        degree = np.int64(heads[line, other])
+        degree = heads[line, other]
         if halves[line]:
             row, first, last, total = np.uint64(places[degree]), 0, degree, splat4(0.0)
             places[degree] += 1
@@ -206,13 +206,13 @@ def multiply(
                 _fill(tile, lane, f_rows, f_plan[a + lane, _START], degree, half, f_unit, enclose)
             for b in range(block, min(block + _BLOCK, len(g_plan))):
                 _convolve(tile, degree, factors, g_plan, b, weights, sign, products)
-                line, total = np.uint64(g_plan[b, _LINE]), degree + g_plan[b, _DEGREE]
+                head, total = np.uint64(g_plan[b, _LINE]), degree + g_plan[b, _DEGREE]
                 for j in range(rounds):
                     # The weight of a lane is its a times `second`, less its b times `first`, plus `constant`.
                     first, second, constant, lowered, turned, inner = 0.0, 0.0, 1.0, 0, False, 0
                     if sign:
                         factor, turned = float(sign * pairs[FACTOR, j]), pairs[IMAGINARY, j] != 0
-                        first, second, constant = factor * g_heads[line, j], factor * g_heads[line, size + j], 0.0
+                        first, second, constant = factor * g_heads[head, j], factor * g_heads[head, size + j], 0.0
                         if first == 0 and second == 0:
                             continue
                         lowered = strides[size + j] + (strides[j] if j >= angles else 0)
@@ -234,7 +234,7 @@ def multiply(
                                 slot = table[place] = filled
                                 keys[slot], filled = key, filled + length
                                 for column in range(width):
-                                    found[count, column] = tile_heads[column, lane] + g_heads[line, column]
+                                    found[count, column] = tile_heads[column, lane] + g_heads[head, column]
                                 if sign:
                                     found[count, size + j] -= 1 + inner
                                     found[count, j] -= j >= angles and j != pair
