@@ -150,7 +150,7 @@ class _Attempt:
                 return None
         modes, radii = LinearModes(self.chart), (initial, question.radii[1])
         starts = [float(f"{self.radius * share:.4g}") for share in np.linspace(0.04, 1, 25)]
-        curve = [(start, Bound(span, True).rounded()) for start in starts if (span := lasts(start))]
+        curve = [(start, Bound(span, True).rounded(), radii[1]) for start in starts if (span := lasts(start))]
         boxes = modes.inside(initial), modes.around(self.radius)
         proved = Bound(lasts(initial), is_lower=True)
         return Stability(proved, best[1], *radii, *boxes, LINEAR, {LINEAR: radii}, "majorants", {LINEAR: curve})

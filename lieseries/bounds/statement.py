@@ -74,10 +74,11 @@ class Stability(Summarized):
         start, stay: The same in the given variables, as {name: (low, high)}: orbits from the box `start` stay in the
             box `stay`. `start` is None if no box is shown to fit. After Floquet's reduction, they start at time 0.
         variables: "linear" for the linear modes, with no transformation, or "normalized" for the y of x = Ψ(y), where
-            Ψ is `Verification.residual.transformation`.
+            Ψ is `Verification.residual.transformation`. Orbits then start in Ψ's image of the one polydisc, and stay in
+            that of the other.
         radii: For "linear", and with a residual for "normalized", a start and a stay that hold for the same time.
         method: "majorants" or "residual".
-        curve: For the same keys, more pairs of an initial radius and a proved time, which `plot` draws.
+        curve: For the same keys, more triples of an initial radius, a proved time and a stay, which `plot` draws.
 
     Example:
         >>> pendulum = ls.Hamiltonian("p^2/2 - cos(q)", coordinates="q", momenta="p")
@@ -95,7 +96,7 @@ class Stability(Summarized):
     variables: str
     radii: dict[str, tuple[float, float]]
     method: str
-    curve: dict[str, list[tuple[float, float]]] = field(repr=False)
+    curve: dict[str, list[tuple[float, float, float]]] = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,3 +147,4 @@ class Statement:
     seconds: float
     normal_form: NormalForm
     residual: Residual | None = None
+    normalized_stability: Stability | None = None

@@ -116,9 +116,13 @@ def _residual(residual: Residual, chart: Chart) -> list[str]:
 
 
 def _stability(stable: Stability, chart: Chart) -> list[str]:
-    places = {LINEAR: "In the linear modes, with no transformation,", NORMALIZED: "In the normalized variables $y$,"}
+    frozen = " of the time 0, held fixed" * starts_at_zero(chart)
+    places = {
+        LINEAR: f"In the linear modes{frozen}, with no transformation,",
+        NORMALIZED: r"In the variables $y$ of $\Psi$, where a set stands for its image under $\Psi$,",
+    }
     start = f"start at ${_name(chart.hamiltonian.angles[0])} = 0$" if starts_at_zero(chart) else "start"
-    span = f"${_math(stable.time)}$ turns" if chart.hamiltonian.is_map else f"a time of ${_math(stable.time)}$"
+    span = f"${_math(stable.time)}$ whole turns" if chart.hamiltonian.is_map else f"a time of ${_math(stable.time)}$"
 
     def claim(name: str, radii: tuple[float, float], span: str) -> str:
         initial, radius = (tex.source(_decimal(x)) for x in radii)
@@ -145,8 +149,8 @@ def statement_latex(result: Statement, whole: bool) -> str:
         parts += ["", *_remainder(result, result.remainder_bound)]
     if result.residual:
         parts += ["", *_residual(result.residual, chart)]
-    if result.stability:
-        parts += ["", *_stability(result.stability, chart)]
+    for stable in filter(None, (result.stability, result.normalized_stability)):
+        parts += ["", *_stability(stable, chart)]
     body = "\n".join(parts) + "\n"
     return (
         tex.document("A proved remainder" if result.remainder_bound else "A proved residual", body) if whole else body

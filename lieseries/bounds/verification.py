@@ -26,7 +26,10 @@ class Verification(Statement):
         displacement: Bounds on how far Φ moves `actions`, `dummy_actions`, `angles` and `modes`.
         drift_rates, integrals: Bounds on the rates of change of each J_F and of E_Z in the normalized variables, while
             an orbit is in the domain; and their definitions.
-        stability: A `Stability`, or None.
+        stability: A `Stability`, or None. Beside a `remainder_bound` its radii are in the linear modes, unless
+            `variables` or `time` was given.
+        normalized_stability: Where the residual closes for the same radii in the normalized variables alone, that
+            `Stability`; else None.
         residual: A `Residual`, where a polynomial transformation was checked, and else None.
         notes: What was not proved, and why.
         seconds: The wall time.

@@ -30,8 +30,6 @@ from lieseries.scalars.balls import BallField, lower, upper
 from lieseries.symbolic.trees import Expr, substitute
 from lieseries.system.errors import InputError, LimitError, ProofError, shorten
 
-_FOR_LINEAR = 1e3  # A time in the linear modes says more, and is preferred unless it is this much shorter.
-
 
 def _safe_decimal(exact: Expr, direction: float) -> float:
     """Return a double that prints as `exact`, or else one that prints beyond it in that direction."""
@@ -74,7 +72,7 @@ def _better(first: Stability | None, second: Stability | None, question: Questio
     def merit(stable: Stability) -> tuple[float, float]:
         if question.time:
             return stable.radii[LINEAR][0], stable.method == "residual"
-        return float(stable.time) * (_FOR_LINEAR if stable.variables == LINEAR else 1), 0
+        return float(stable.time), 0
 
     return max(filter(None, (first, second)), key=merit, default=None)
 
@@ -117,6 +115,10 @@ def _proved(chart: Chart, proof_order: int | None, question: Question, is_asked:
         if result is None:
             raise
         return result
+    if outcome.stability and outcome.stability.variables == NORMALIZED and not (question.variables or question.time):
+        if result:  # Beside a remainder's bound, radii that name no variables are those of the linear modes.
+            return dataclasses.replace(result, residual=outcome.residual, normalized_stability=outcome.stability)
+        notes.append('these radii leave no room in the linear modes, so they are taken as variables = "normalized".')
     stability = _better(result.stability if result else None, outcome.stability, question)
     if result and not (stability and stability.method == "residual"):
         return result
@@ -151,10 +153,11 @@ def verify(
         proof_order: The last order that stays explicit in the remainder's bound. By default it rises from `order`
             while that tightens the bound at a moderate cost.
         initial_radius: Where orbits start; by default at half the radius.
-        time: In place of `initial_radius`, find the largest one that is stable for this time, or number of turns.
-        variables: Where the radii of stability are measured: in the "linear" modes, or in the "normalized" variables.
-            By default a time is given in the linear modes unless those leave too little room,
-            and a radius is sought in the normalized ones.
+        time: In place of `initial_radius`, find one that is stable for this time or number of turns, and as large as
+            this proof finds. A `radius` then limits the stay.
+        variables: Where the radii of stability are measured: in the "linear" modes, or in the "normalized" variables
+            of the residual. The default is "linear". It is "normalized" with `time`, and where no remainder is bounded
+            and the linear modes leave no room.
         progress: Show bars.
 
     Raises:
@@ -199,7 +202,12 @@ def verify(
         )
     is_asked = any(x is not None for x in (initial_radius, time, variables))
     result = _proved(chart, order, question, is_asked, progress)
-    if result.stability is None and (is_asked or is_elliptic(chart) or chart.unprovable):
+    if result.normalized_stability:
+        result.notes.append(
+            "the residual proves a time for these radii in the normalized variables alone. Give "
+            'variables = "normalized" to have that as `stability`.'
+        )
+    elif result.stability is None and (is_asked or is_elliptic(chart) or chart.unprovable):
         reason = _why_no_stability(chart, (result.residual or result.normal_form).normal_form, question)
         if time is not None:
             raise ProofError(

@@ -8,6 +8,7 @@ from lieseries.bounds import setting
 from lieseries.bounds.boxes import starts_at_zero
 from lieseries.bounds.statement import LINEAR, NORMALIZED, Box, Residual, Stability, Statement
 from lieseries.expansion.chart import Chart
+from lieseries.problem.recast import Recast
 
 PARTS = {
     "terms": "the explicit orders",
@@ -21,6 +22,7 @@ MOVES = {
     "angles": "each angle",
     "modes": "each mode (q, p), in Euclidean length",
 }
+_FROZEN = "These are the centre and the linear modes at the time 0. The statement holds them fixed."
 
 
 def shares(result: Statement) -> dict[str, float]:
@@ -65,8 +67,12 @@ def reflects(chart: Chart) -> bool:
 
 
 def _stability_lines(stable: Stability, chart: Chart) -> list[str]:
-    places = {LINEAR: "In the linear modes, with no transformation", NORMALIZED: "In the normalized variables y"}
-    span = "a number of turns" if chart.hamiltonian.is_map else "a time"
+    frozen = f" of {chart.hamiltonian.angles[0]} = 0, held fixed" if starts_at_zero(chart) else ""
+    places = {
+        LINEAR: f"In the linear modes{frozen}, with no transformation",
+        NORMALIZED: "In the normalized variables y of Psi, which need not be one-to-one: the sets are images under Psi",
+    }
+    span = "a number of whole turns" if chart.hamiltonian.is_map else "a time"
     start = f"start at {chart.hamiltonian.angles[0]} = 0" if starts_at_zero(chart) else "start"
     lines = [
         places[stable.variables],
@@ -77,7 +83,12 @@ def _stability_lines(stable: Stability, chart: Chart) -> list[str]:
     for name, (initial, radius) in stable.radii.items():
         if name != stable.variables and initial:
             lines += [places[name], f"    Orbits that {start} within radius {initial} stay as long within {radius}"]
-    lines.append("In the given variables, " + (f"orbits that {start} in" if stable.start else "those orbits"))
+    polar = isinstance(chart.hamiltonian, Recast) and bool(chart.hamiltonian.polar_pairs)
+    lines.append(
+        "In the given variables, "
+        + "with the Cartesian form of each polar pair, " * polar
+        + (f"orbits that {start} in" if stable.start else "those orbits")
+    )
     return [*lines, *_box_lines(stable.start or {}), "    stay as long in", *_box_lines(stable.stay)]
 
 
@@ -99,7 +110,7 @@ def _remainder_lines(result: Statement) -> list[str]:
     moves = MOVES | {"dummy_actions": f"the dummy actions {dummies}, in sum"}
     lines += ["", "The transformation moves", *(f"    {moves[x]:<44}{b}" for x, b in result.displacement.items())]
     if result.drift_rates:
-        lines += ["", "In the normalized variables, while an orbit is in the domain"]
+        lines += ["", "In the normalized variables of that transformation, while an orbit is in the domain"]
         lines += [
             f"    |d{name}/dt| {bound}, where {name} = {result.integrals[name]}"
             for name, bound in result.drift_rates.items()
@@ -109,7 +120,7 @@ def _remainder_lines(result: Statement) -> list[str]:
 
 def statement_text(result: Statement) -> str:
     chart = result.normal_form.chart
-    variables = [*setting.variable_lines(chart), *[chart.remark()] * starts_at_zero(chart)]
+    variables = [*setting.variable_lines(chart), *[_FROZEN] * starts_at_zero(chart)]
     lines = _section("Map" if chart.hamiltonian.is_map else "Hamiltonian", setting.problem_lines(chart))
     if result.remainder_bound is None:
         lines += _section("Variables", variables)
@@ -132,6 +143,6 @@ def statement_text(result: Statement) -> str:
         ]
     if result.residual:
         lines += ["", *_residual_lines(result.residual, chart)]
-    if result.stability:
-        lines += ["", *_stability_lines(result.stability, chart)]
+    for stable in filter(None, (result.stability, result.normalized_stability)):
+        lines += ["", *_stability_lines(stable, chart)]
     return "\n".join(lines + [f"\nNote: {note}" for note in result.notes])

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import asdict
 
+from lieseries.algebra.series import Series
 from lieseries.bounds import setting
 from lieseries.bounds.boxes import starts_at_zero
-from lieseries.bounds.statement import Bound
+from lieseries.bounds.statement import Bound, Residual, Stability
 from lieseries.bounds.verification import Verification
 from lieseries.bounds.wording import domain_text, shares
 from lieseries.export.data import exact_text, normal_form_data, number, term_data
@@ -14,6 +15,7 @@ from lieseries.problem.recast import Recast
 from lieseries.system.files import Json
 
 _BOUND_DIGITS = 10
+_MOST_TERMS = 40_000  # of Ψ, as complex terms; more would take minutes to write
 _OF_THE_NORMAL_FORM = (
     "center", "center_variables", "variables", "pairs", "actions", "angles", "frequencies", "resonances",
 )  # fmt: skip
@@ -37,7 +39,8 @@ def _setting_data(result: Verification) -> dict[str, Json]:
             name: {"center": number(chart.field.number(center).real), "row": [number(x.real) for x in row]}
             for name, center, row in rows
         },
-        "domain": domain_text(result) + "; in the normalized variables, as are Z, R and the drift rates",
+        "domain": result.remainder_bound
+        and domain_text(result) + "; in the normalized variables, as are Z, R and the drift rates",
     }
 
 
@@ -45,23 +48,41 @@ def _rounded(bounds: dict[str, Bound]) -> dict[str, float]:
     return {name: bound.rounded(_BOUND_DIGITS) for name, bound in bounds.items()}
 
 
+def _residual_data(result: Verification, residual: Residual) -> dict[str, Json]:
+    digits = residual.precision * 3 // 10 + 2
+
+    def terms(series: Series) -> list[Json]:
+        return [
+            term_data(result.normal_form, term) | {"cos": number(term.cos, digits), "sin": number(term.sin, digits)}
+            for term in series.terms()
+        ]
+
+    images = residual.transformation
+    is_short = sum(len(series.total.rectangles()[0]) for series in images.values()) <= _MOST_TERMS
+    return {
+        **{key: getattr(residual, key) for key in ("steps", "precision", "radius")},
+        "domain": f"real angles; q^2 + p^2 <= ({residual.radius})^2 for each mode of y, where x = transformation(y)",
+        "bounds": _rounded(residual.bounds),
+        "normal_form": terms(residual.normal_form),
+        "transformation": {name: terms(series) for name, series in images.items()} if is_short else None,
+    }
+
+
+def _stability_data(result: Verification, stable: Stability) -> dict[str, Json]:
+    is_periodic = starts_at_zero(result.normal_form.chart)
+    return asdict(stable) | {"time": stable.time.rounded(_BOUND_DIGITS), "starts_at_time_zero": is_periodic}
+
+
 def verification_data(result: Verification) -> dict[str, Json]:
-    stable, residual, nf = result.stability, result.residual, result.normal_form
+    stabilities = {"stability": result.stability, "normalized_stability": result.normalized_stability}
     return _setting_data(result) | {
         **{key: getattr(result, key) for key in ("steps", "radius", "order", "proof_order", "remainder_norm")},
         "remainder_bound": result.remainder_bound and result.remainder_bound.rounded(_BOUND_DIGITS),
         **{key: _rounded(getattr(result, key)) for key in ("parts", "displacement", "drift_rates")},
         "shares": shares(result),
         "integrals": result.integrals,
-        "residual": residual
-        and {
-            **{key: getattr(residual, key) for key in ("steps", "precision", "radius")},
-            "bounds": _rounded(residual.bounds),
-            "normal_form": [term_data(nf, term) for term in residual.normal_form.terms()],
-        },
-        "stability": stable
-        and asdict(stable)
-        | {"time": stable.time.rounded(_BOUND_DIGITS), "starts_at_time_zero": starts_at_zero(nf.chart)},
+        "residual": result.residual and _residual_data(result, result.residual),
+        **{key: stable and _stability_data(result, stable) for key, stable in stabilities.items()},
         "notes": result.notes,
         "seconds": result.seconds,
     }

@@ -15,11 +15,11 @@ _LABELS = {"linear": "in the linear modes", "normalized": "in the normalized var
 
 
 def draw_stability(result: Verification, axes: Axes) -> None:
-    if (stable := result.stability) is None:
+    if (stable := result.normalized_stability or result.stability) is None:
         raise InputError("the picture of a proof is its time of stability, and this one has none.")
     for name, points in stable.curve.items():
         if points:
-            axes.plot(*zip(*points, strict=True), label=_LABELS[name])
+            axes.plot([x[0] for x in points], [x[1] for x in points], label=_LABELS[name])
     axes.plot([stable.initial_radius], [float(stable.time)], "ko", label="the statement")
     unit = "turns" if result.normal_form.hamiltonian.is_map else "time"
     axes.set(xlabel="initial radius", ylabel=f"proved {unit} of stability", yscale="log", title=f"{stable.steps} steps")

@@ -225,9 +225,8 @@ POLAR_L4 = ls.Hamiltonian(
     [(POLAR_L4, {"center": [1, "pi/3", 0, 1]}, 0.025, 0.028, 23), (*shipped("sun_jupiter_l4"), 0.015, 0.017, 17)],
 )
 def test_the_trojan_point_is_stable_for_the_age_of_the_universe(hamiltonian, options, initial, radius, order):
-    stable = ls.verify(
-        hamiltonian, **options, radius=radius, order=order, proof_order=order, initial_radius=initial
-    ).stability
+    proof = ls.verify(hamiltonian, **options, radius=radius, order=order, proof_order=order, initial_radius=initial)
+    stable = proof.normalized_stability or proof.stability
     assert (stable.variables, stable.initial_radius, stable.radius) == ("normalized", initial, radius)
     assert float(stable.time) >= 7.3e9
 
@@ -324,7 +323,7 @@ def test_what_cannot_be_proved_is_refused_by_name(hamiltonian, options, words):
 
 
 @pytest.mark.parametrize("name", ["Henon", "Floquet", "two modes"])
-def test_a_residual_reaches_every_output(name):
+def test_a_residual_reaches_every_output(name, tmp_path):
     hamiltonian, options = CASES[name]
     proof = ls.verify(hamiltonian, **options, variables="normalized")
     data = json.loads(dumps(verification_data(proof)))
@@ -332,8 +331,45 @@ def test_a_residual_reaches_every_output(name):
     assert data["stability"]["time"] <= float(proof.stability.time)
     assert data["stability"]["starts_at_time_zero"] == (name == "Floquet") == ("start at t = 0" in str(proof))
     assert all(data["residual"]["bounds"][x] >= float(bound) for x, bound in proof.residual.bounds.items())
+    assert (data["domain"] is None) == (name != "two modes")
+    for x, series in proof.residual.transformation.items():
+        assert len(data["residual"]["transformation"][x]) == len(series.terms()) > 3
+    series.save(tmp_path / "psi.zip")
+    assert ls.load(tmp_path / "psi.zip").expr == series.expr
     assert r"\Psi" in proof.latex()
     assert str(pickle.loads(pickle.dumps(proof))) == str(proof)
     axes = Figure().subplots()
     draw_stability(proof, axes)
     assert (np.diff(axes.lines[0].get_ydata()) <= 0).all()
+
+
+CUBIC = cartesian("(p^2 + q^2)/2 - q^3/3")
+
+
+def test_beside_a_remainder_the_radii_stay_those_of_the_linear_modes():
+    proof = ls.verify(CUBIC, degree=12, radius=0.1, initial_radius=0.095)
+    assert proof.stability is None
+    assert proof.normalized_stability.variables == "normalized"
+    assert 'variables = "normalized"' in proof.notes[-1]
+    options = {"steps": 10, "order": 10, "proof_order": 10, "radius": 0.002, "initial_radius": 0.0019933}
+    assert ls.verify(CUBIC, **options).stability.variables == "linear"
+
+
+def test_without_a_remainder_a_note_says_that_the_radii_are_normalized():
+    proof = ls.verify(HENON, degree=12, radius=0.1, initial_radius=0.095)
+    assert (proof.stability.variables, proof.normalized_stability) == ("normalized", None)
+    assert 'taken as variables = "normalized"' in proof.notes[0]
+    assert ls.verify(HENON, degree=8, radius=1e-4, initial_radius=0.992e-4).stability.variables == "linear"
+
+
+@pytest.mark.parametrize("variables", ["linear", "normalized"])
+def test_a_radius_limits_the_search(variables):
+    stable = ls.verify(CUBIC, order=12, time=1e3, radius=0.05, variables=variables).stability
+    assert 0.045 < stable.initial_radius < stable.radius <= 0.05
+
+
+def test_the_search_goes_far_from_its_first_guess():
+    near_resonance = driven("p^2/2 + (0.1105 + cos(t)/100)*q^2/2 + q^3*cos(t)")
+    assert quietly(ls.verify, near_resonance, steps=1, time=200).stability.initial_radius > 4e-6
+    assert ls.verify(near_resonance, steps=0, time=200).stability.initial_radius > 1e-6
+    assert ls.verify(cartesian("p^2 + q^2"), steps=2, time=1e30).stability.initial_radius > 1

@@ -121,7 +121,7 @@ def test_the_text_names_the_centre_the_scaling_z_and_the_dummy_action():
         "h = (H - H0)/sqrt(eps)",
         "|(J1, J2)| <= 1/10; any value of the dummy action J3",
         "[0.155 +/- ",
-        "In the normalized variables, while an orbit",
+        "In the normalized variables of that transformation, while an orbit",
     ):
         assert words in str(proof)
     assert "dummy action $J_{3}$" in proof.latex()

@@ -157,16 +157,18 @@ def _choose(candidate: Candidate, radius: float | None, span: float | None, is_f
         terms, noise = _losses(candidate, radii)
         losses = np.nan_to_num(terms + noise, nan=np.inf, posinf=np.inf)
     losses[: -1 if is_fixed else 0] = np.inf
-    place = 0
+    place, allowed = 0, np.inf
     if span:
         speed = 1.0 if chart.hamiltonian.is_map else max(abs(float(acb(x).real)) for x in chart.frequencies)
         least = losses.min(axis=0)
-        serving = np.flatnonzero(least <= max(min(1 / (span * speed * _LOSS_TO_RATE), 1e-3), 2 * least.min()))
+        allowed = min(1 / (span * speed * _LOSS_TO_RATE), 1e-3)
+        serving = np.flatnonzero((least <= max(allowed, 2 * least.min())) & (radii <= max(radius or np.inf, radii[0])))
         # Without a term to end it, as in a linear problem, any radius serves.
         place = int(serving[-1]) if serving[-1] < len(radii) - 1 else int(np.searchsorted(radii, radius or 1.0))
     step = len(losses) - 1 - int(np.argmin(losses[::-1, place]))
     candidate.steps, candidate.radius, candidate.loss = step, float(radii[place]), float(losses[step, place])
-    return bool(noise[min(step + 1, len(noise) - 1), place] > terms[step, place] / 4 > 0)
+    rounding = noise[min(step + 1, len(noise) - 1), place]
+    return bool(rounding > terms[step, place] / 4 > 0 or rounding > allowed)
 
 
 def find_candidate(chart: Chart, radius: float | None, span: float | None, progress: bool) -> Candidate:

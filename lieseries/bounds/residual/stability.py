@@ -51,17 +51,25 @@ class _Confinement:
         needed = up(linear + self.first_moves)
         return float(needed[needed <= self.radii].min(initial=math.inf))
 
-    def curve(self) -> dict[str, list[tuple[float, float]]]:
-        points = [(float(r), float(self.times(r).max())) for r in self.radii]
-        return {
-            NORMALIZED: [(r, _inward(time)) for r, time in points if time],
-            LINEAR: [(_inward(x), _inward(time)) for r, time in points if time and (x := self.linear_start(r))],
-        }
+    def _stay(self, variables: str, place: int) -> float:
+        return Bound(float(self.linear_stay[place])).rounded() if variables == LINEAR else float(self.radii[place])
+
+    def _reached(self, variables: str) -> Array:
+        return self.linear_stay if variables == LINEAR else self.radii
+
+    def curve(self, initial: float) -> dict[str, list[tuple[float, float, float]]]:
+        curves: dict[str, list[tuple[float, float, float]]] = {NORMALIZED: [], LINEAR: []}
+        for radius in self.radii[(initial / 30 < self.radii) & (self.radii < 3 * initial)].tolist():
+            place = int(np.argmax(times := self.times(radius)))
+            for name, start in ((NORMALIZED, radius), (LINEAR, _inward(self.linear_start(radius)))):
+                curves[name] += [(start, _inward(times[place]), self._stay(name, place))] * bool(start and times[place])
+        return curves
 
     def statement(
         self, variables: str, radii: tuple[float, float], initial: float, place: int, time: float
     ) -> Stability:
-        stays = {NORMALIZED: float(self.radii[place]), LINEAR: Bound(float(self.linear_stay[place])).rounded()}
+        stays = {name: self._stay(name, place) for name in (NORMALIZED, LINEAR)}
+        stays[variables] = min(stays[variables], radii[1])
         starts = {NORMALIZED: _inward(initial), LINEAR: _inward(self.linear_start(initial)), variables: radii[0]}
         own = {name: (starts[name], stays[name]) for name in stays}
         modes = self.enclosure.modes
@@ -74,23 +82,22 @@ class _Confinement:
             variables,
             own,
             "residual",
-            self.curve(),
+            self.curve(initial),
         )
 
     def between(self, variables: str, radii: tuple[float, float]) -> Stability | None:
         initial = self.normalized_start(radii[0]) if variables == LINEAR else radii[0]
-        reached = self.linear_stay if variables == LINEAR else self.radii
-        times = np.where(reached <= radii[1], self.times(initial), 0.0)
+        times = np.where(self._reached(variables) <= radii[1], self.times(initial), 0.0)
         place = int(np.argmax(times))
         return self.statement(variables, radii, initial, place, float(times[place])) if times[place] else None
 
-    def lasting(self, variables: str, time: float) -> Stability | None:
+    def lasting(self, variables: str, time: float, limit: float) -> Stability | None:
         starts = self.largest_starts(math.ceil(time) if self.enclosure.chart.hamiltonian.is_map else time)
+        starts = np.where(self._reached(variables) <= limit, starts, 0.0)
         place = int(np.argmax(starts))
         initial = _inward(starts[place] * (1 - 1e-7))
-        radii = (initial, float(self.radii[place]))
-        if variables == LINEAR:
-            radii = _inward(self.linear_start(initial)), Bound(float(self.linear_stay[place])).rounded()
+        start = _inward(self.linear_start(initial)) if variables == LINEAR else initial
+        radii = start, min(self._stay(variables, place), limit)
         if not radii[0] or (proved := float(self.times(initial)[place])) < time:
             return None
         return self.statement(variables, radii, initial, place, proved)
@@ -103,15 +110,17 @@ class Outcome:
     run: Run  # in floats
 
 
-def _grid(typical: float, *exact: float | None) -> Radii:
-    """Return radii 1% apart. They have four digits, so that each prints as it is."""
-    values = [float(f"{x:.4g}") for x in typical * 1.01 ** np.arange(-340, 70)]
-    return Radii(np.unique([*values, *filter(None, exact)]))
+def _grid(typical: float, limit: float | None, is_search: bool) -> Radii:
+    """Return radii 1% apart near the typical one, closer below the limit, and for a search far apart beyond."""
+    shares = np.append(1.01 ** np.arange(-340, 70), 1.25 ** np.arange(-160, 100) if is_search else [])
+    values = [float(f"{x:.4g}") for x in typical * shares]
+    near = [limit, *(float(f"{limit * (1 - 0.01 * 0.7**k):.7g}") for k in range(24))] if limit else []
+    return Radii(np.unique([*values, *near]))
 
 
 def _stability(confinement: _Confinement, question: Question) -> Stability | None:
     if question.time:
-        return confinement.lasting(question.variables or NORMALIZED, question.time)
+        return confinement.lasting(question.variables or NORMALIZED, question.time, question.radii[1] or math.inf)
     choices = [question.variables] if question.variables else [LINEAR, NORMALIZED]
     return next(filter(None, (confinement.between(variables, question.radii) for variables in choices)), None)
 
@@ -120,7 +129,7 @@ def prove_by_residual(chart: Chart, question: Question, progress: bool) -> Outco
     radius = question.radii[1] if chart.options.radius is not None else None
     with within_limits():
         candidate = find_candidate(chart, radius, question.time, progress)
-        enclosure = Enclosure(candidate, _grid(candidate.radius, radius), progress)
+        enclosure = Enclosure(candidate, _grid(candidate.radius, radius, bool(question.time)), progress)
     integrals, stability = confining_integrals(chart, enclosure.higher.values()), None
     with np.errstate(all="ignore"):
         if integrals:
