@@ -230,6 +230,7 @@ def program() -> int:
     """Run `main` in a process of its own, where the interpreter's settings are ours to choose."""
     sys.setswitchinterval(2e-4)  # A thread that leaves a kernel needs the GIL only to enter the next one.
     gc.set_threshold(20_000)  # numba's many lasting objects make each sweep slow, and the last one most of all.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # Or else its idle threads spin on the cores of ours.
     startup.is_command = True
     status = main()
     gc.freeze()

@@ -226,12 +226,12 @@ def multiply(
                         slot = lane * longest
                         if weight != 0 and f_plan[a + lane, _HALVES] != 0:
                             key = base + f_plan[a + lane, _KEY]
-                            place = np.uint64(place_of(key, table, keys, shift))
-                            slot = table[place]
+                            entry = np.uint64(place_of(key, table, keys, shift))
+                            slot = table[entry]
                             if slot == 0:
                                 if filled + length > room:
                                     return found[:0], sums[:0], -1
-                                slot = table[place] = filled
+                                slot = table[entry] = filled
                                 keys[slot], filled = key, filled + length
                                 for column in range(width):
                                     found[count, column] = tile_heads[column, lane] + g_heads[head, column]
