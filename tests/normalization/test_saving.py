@@ -15,7 +15,7 @@ import pytest
 from support import cartesian, example_form
 
 import lieseries as ls
-from lieseries.export.data import normal_form_data
+from lieseries.export.data import dumps, normal_form_data
 
 FORMS = {
     "dense": lambda: example_form("arnold_simple", steps="optimal", order=10),
@@ -58,7 +58,7 @@ def test_files_of_every_released_format_still_open(path):
     """These files are never rewritten. Each has the JSON that its writer printed beside it."""
     loaded, printed = ls.load(path), json.loads(path.with_suffix(".json").read_text())
     if isinstance(loaded, ls.NormalForm):
-        found = json.loads(json.dumps(normal_form_data(loaded)))
+        found = json.loads(dumps(normal_form_data(loaded)))
         assert (found["normal_form"], found["frequencies"]) == (printed["normal_form"], printed["frequencies"])
         assert loaded.remainder or loaded.order == loaded.steps
     elif isinstance(loaded, ls.Series | ls.LieTransformation):
