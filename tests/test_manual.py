@@ -36,7 +36,7 @@ EXAMPLE_LINES = {
     "arnold_diffusion": ["The remainder is least at step 9: about 2.581e-04.", "D(J_F) = ...e-15 +/- ..."],
     "earth_moon_center_manifold": ["L1 is at x = 0.83691512577235...", "The rate ...[2.9320559336421..."],
     "henon_heiles_integral": ["...(7/6)*p...(5/48)*q1**4..."],
-    "l4_stability": ["That is about 1.2e+22 years."],
+    "l4_stability": ["That is about 1.0e+40 years."],
     "symbolic_oscillator": ["Energy through order 2: 3*I**2*(-5*a**2 + 2*b*m*omega**2)/(4*m**3*omega**4) + I*omega"],
 }
 

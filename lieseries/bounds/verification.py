@@ -27,7 +27,7 @@ class Verification(Statement):
         drift_rates, integrals: Bounds on the rates of change of each J_F and of E_Z in the normalized variables, while
             an orbit is in the domain; and their definitions.
         stability: A `Stability`, or None. Beside a `remainder_bound` its radii are in the linear modes, unless
-            `variables` or `time` was given.
+            `variables` or `time` was given, or a warning says otherwise.
         normalized_stability: Where the residual closes for the same radii in the normalized variables alone, that
             `Stability`; else None.
         residual: A `Residual`, where a polynomial transformation was checked, and else None.

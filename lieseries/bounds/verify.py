@@ -28,7 +28,9 @@ from lieseries.problem.maps import Map
 from lieseries.problem.options import Options, positive_number, read_options, whole_number
 from lieseries.scalars.balls import BallField, lower, upper
 from lieseries.symbolic.trees import Expr, substitute
-from lieseries.system.errors import InputError, LimitError, ProofError, shorten
+from lieseries.system.errors import InputError, LimitError, ProofError, shorten, warn
+
+_FEW_RADIANS, _FAR_ABOVE = 100, 1e6
 
 
 def _safe_decimal(exact: Expr, direction: float) -> float:
@@ -93,6 +95,13 @@ def _why_no_stability(chart: Chart, normal_form: Series, question: Question) -> 
     return "shorten `time`, or raise `order`." if question.time else "lower `initial_radius` or `radius`."
 
 
+def _is_of_no_use(result: Verification) -> bool:
+    """Return whether the majorants give no more than a few turns, with a bound far above the estimate."""
+    fastest = max(abs(float(omega)) for omega in result.normal_form.frequencies)
+    is_short = result.stability is None or float(result.stability.time) * fastest < _FEW_RADIANS
+    return is_short and float(result.remainder_bound or math.inf) > _FAR_ABOVE * (result.remainder_norm or math.inf)
+
+
 def _proved(chart: Chart, proof_order: int | None, question: Question, is_asked: bool, progress: bool) -> Verification:
     result, notes, by_residual = None, [], bool(chart.unprovable) or is_elliptic(chart)
     if not chart.unprovable and chart.options.radius is not None:
@@ -116,9 +125,14 @@ def _proved(chart: Chart, proof_order: int | None, question: Question, is_asked:
             raise
         return result
     if outcome.stability and outcome.stability.variables == NORMALIZED and not (question.variables or question.time):
-        if result:  # Beside a remainder's bound, radii that name no variables are those of the linear modes.
+        # Beside a remainder's bound, radii that name no variables are those of the linear modes.
+        if result and not (is_asked and _is_of_no_use(result)):
             return dataclasses.replace(result, residual=outcome.residual, normalized_stability=outcome.stability)
-        notes.append('these radii leave no room in the linear modes, so they are taken as variables = "normalized".')
+        note = 'the radii of `stability` are in the normalized variables, as with variables = "normalized": the linear '
+        (result.notes if result else notes).append(note := note + "modes give no time of use for them.")
+        if is_asked:
+            warn(note)
+        result = result and dataclasses.replace(result, stability=None)
     stability = _better(result.stability if result else None, outcome.stability, question)
     if result and not (stability and stability.method == "residual"):
         return result
@@ -156,8 +170,8 @@ def verify(
         time: In place of `initial_radius`, find one that is stable for this time or number of turns, and as large as
             this proof finds. A `radius` then limits the stay.
         variables: Where the radii of stability are measured: in the "linear" modes, or in the "normalized" variables
-            of the residual. The default is "linear". It is "normalized" with `time`, and where no remainder is bounded
-            and the linear modes leave no room.
+            of the residual. The default is "linear". It is "normalized" with `time`. It is so too, with a note, where
+            the linear modes give no time of use and the remainder has no bound of use.
         progress: Show bars.
 
     Raises:

@@ -225,8 +225,10 @@ POLAR_L4 = ls.Hamiltonian(
     [(POLAR_L4, {"center": [1, "pi/3", 0, 1]}, 0.025, 0.028, 23), (*shipped("sun_jupiter_l4"), 0.015, 0.017, 17)],
 )
 def test_the_trojan_point_is_stable_for_the_age_of_the_universe(hamiltonian, options, initial, radius, order):
-    proof = ls.verify(hamiltonian, **options, radius=radius, order=order, proof_order=order, initial_radius=initial)
-    stable = proof.normalized_stability or proof.stability
+    proof = quietly(
+        ls.verify, hamiltonian, **options, radius=radius, order=order, proof_order=order, initial_radius=initial
+    )
+    stable = proof.stability if hamiltonian is POLAR_L4 else proof.normalized_stability
     assert (stable.variables, stable.initial_radius, stable.radius) == ("normalized", initial, radius)
     assert float(stable.time) >= 7.3e9
 
@@ -356,9 +358,10 @@ def test_beside_a_remainder_the_radii_stay_those_of_the_linear_modes():
 
 
 def test_without_a_remainder_a_note_says_that_the_radii_are_normalized():
-    proof = ls.verify(HENON, degree=12, radius=0.1, initial_radius=0.095)
+    with pytest.warns(ls.LieSeriesWarning, match="in the normalized variables"):
+        proof = ls.verify(HENON, degree=12, radius=0.1, initial_radius=0.095)
     assert (proof.stability.variables, proof.normalized_stability) == ("normalized", None)
-    assert 'taken as variables = "normalized"' in proof.notes[0]
+    assert 'as with variables = "normalized"' in proof.notes[0]
     assert ls.verify(HENON, degree=8, radius=1e-4, initial_radius=0.992e-4).stability.variables == "linear"
 
 
