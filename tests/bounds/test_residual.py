@@ -228,7 +228,7 @@ def test_the_trojan_point_is_stable_for_the_age_of_the_universe(hamiltonian, opt
     proof = quietly(
         ls.verify, hamiltonian, **options, radius=radius, order=order, proof_order=order, initial_radius=initial
     )
-    stable = proof.stability if hamiltonian is POLAR_L4 else proof.normalized_stability
+    stable = proof.normalized_stability
     assert (stable.variables, stable.initial_radius, stable.radius) == ("normalized", initial, radius)
     assert float(stable.time) >= 7.3e9
 
@@ -376,3 +376,11 @@ def test_the_search_goes_far_from_its_first_guess():
     assert quietly(ls.verify, near_resonance, steps=1, time=200).stability.initial_radius > 4e-6
     assert ls.verify(near_resonance, steps=0, time=200).stability.initial_radius > 1e-6
     assert ls.verify(cartesian("p^2 + q^2"), steps=2, time=1e30).stability.initial_radius > 1
+
+
+def test_the_normalized_time_is_the_result_where_the_majorants_prove_nothing_of_use():
+    options = {"center": [1, "pi/3", 0, 1], "steps": 14, "order": 15, "proof_order": 15, "radius": 0.028}
+    with pytest.warns(ls.LieSeriesWarning, match="in the normalized variables"):
+        proof = ls.verify(POLAR_L4, **options, initial_radius=0.025)
+    assert float(proof.remainder_bound) > 1e6 * proof.remainder_norm
+    assert (proof.stability.variables, proof.normalized_stability) == ("normalized", None)
