@@ -31,7 +31,7 @@ def components(linked: np.ndarray) -> list[list[int]]:
         meeting = np.zeros(len(labels), bool)
         meeting[labels[row]] = meeting[labels[j]] = True
         labels[meeting[labels]] = meeting.argmax()
-    return [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
+    return [np.flatnonzero(labels == label).tolist() for label in sorted(set(labels.tolist()))]
 
 
 class SparseMatrix:

@@ -8,7 +8,6 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from importlib import resources
 from pathlib import Path
 
 from lieseries.problem.hamiltonian import Hamiltonian
@@ -39,6 +38,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+_SHIPPED = Path(__file__).parents[1] / "problems"
 
 
 @dataclass(frozen=True)
@@ -194,7 +195,7 @@ def read_problem(path: PathLike, /, **overrides: object) -> Problem:
 
 
 def example_names() -> list[str]:
-    return sorted(entry.name.removesuffix(".toml") for entry in (resources.files("lieseries") / "problems").iterdir())
+    return sorted(entry.name.removesuffix(".toml") for entry in _SHIPPED.glob("*.toml"))
 
 
 def example_text(name: str) -> str:
@@ -203,7 +204,7 @@ def example_text(name: str) -> str:
         raise InputError(
             f"there is no example '{shorten(name)}'.{suggestion(stem, example_names())} `lieseries example` lists them."
         )
-    return (resources.files("lieseries") / "problems" / f"{stem}.toml").read_text(encoding="utf-8")
+    return (_SHIPPED / f"{stem}.toml").read_text(encoding="utf-8")
 
 
 def example(name: str, /, **overrides: object) -> Problem:

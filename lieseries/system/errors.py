@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import sys
 import warnings
 from collections.abc import Iterable
@@ -94,6 +93,8 @@ def warn(message: str) -> None:
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """Return " Did you mean 'x'?" for the known name nearest to `name`, or "" if none is near."""
+    import difflib
+
     by_lowercase = {candidate.lower(): candidate for candidate in known}
     matches = difflib.get_close_matches(name[:100].lower(), by_lowercase, n=1, cutoff=0.5)
     return f" Did you mean '{by_lowercase[matches[0]]}'?" if matches else ""

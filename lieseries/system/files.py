@@ -6,16 +6,16 @@ import contextlib
 import json
 import math
 import os
-import secrets
-import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
 from lieseries.system.errors import InputError, LimitError, shorten
+
+if TYPE_CHECKING:  # Most commands touch no archive, and start sooner without it.
+    import zipfile
 
 PathLike = str | os.PathLike[str]
 Json = Any  # what the json module reads and writes; in an archive, with numpy arrays among its leaves
@@ -23,7 +23,7 @@ FORMAT_VERSION = 2
 _HEADER = "header.json"
 # What a malformed archive, or content of the wrong shape, makes its reader raise.
 _DAMAGE = (
-    zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, AttributeError, ArithmeticError,
+    EOFError, LookupError, TypeError, ValueError, AttributeError, ArithmeticError,
     RuntimeError, SyntaxError, OSError,
 )  # fmt: skip
 
@@ -46,7 +46,7 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file.")
-    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
+    partial = target.with_name(f".{target.name}.{os.urandom(4).hex()}.partial")
     try:
         with open(partial, "xb") as stream:
             yield stream
@@ -61,6 +61,8 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
 
 def write_archive(path: PathLike, kind: str, content: Mapping[str, Json]) -> None:
     """Write JSON-like `content`, whose leaves may be numpy arrays, as a zip file that numpy.load also opens."""
+    import zipfile
+
     arrays: dict[str, np.ndarray] = {}
     keys = {id(value): key for key, value in content.items()}
 
@@ -80,6 +82,8 @@ def write_archive(path: PathLike, kind: str, content: Mapping[str, Json]) -> Non
 @contextlib.contextmanager
 def read_archive(path: PathLike, *kinds: str) -> Iterator[dict[str, Json]]:
     """Yield the content of an archive of one of `kinds`. Errors that its decoding raises are reported as damage."""
+    import zipfile
+
     if not Path(path).is_file():
         raise InputError(f"cannot read {path}: there is no such file.")
     try:
@@ -104,7 +108,7 @@ def read_archive(path: PathLike, *kinds: str) -> Iterator[dict[str, Json]]:
         yield content
     except LimitError:
         raise
-    except _DAMAGE as error:
+    except (zipfile.BadZipFile, *_DAMAGE) as error:
         raise InputError(f"{path} is damaged or is not the right kind of file ({shorten(error, 160)}).") from error
 
 

@@ -9,12 +9,14 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from lieseries.system import cgroups
 from lieseries.system.errors import InputError, LimitError
+
+if TYPE_CHECKING:  # Work on one thread starts sooner without it.
+    from concurrent.futures import Future, ThreadPoolExecutor
 
 Result = TypeVar("Result")
 _POOL_NAME = "lieseries-worker"
@@ -88,7 +90,15 @@ def thread_count() -> int:
 @functools.cache
 def _pool_of(process: int, owner: int | None, size: int, allowance: Allowance | None) -> ThreadPoolExecutor:
     # Keyed by process, because threads do not survive a fork.
+    from concurrent.futures import ThreadPoolExecutor
+
     return ThreadPoolExecutor(size, _POOL_NAME, setattr, (_THREAD, "allowance", allowance))
+
+
+def _wait(futures: list[Future[Result]]) -> None:
+    from concurrent.futures import wait
+
+    wait(futures)
 
 
 def _pool(size: int) -> ThreadPoolExecutor:
@@ -111,7 +121,7 @@ def in_parallel(task: Callable[[int, int], object], worthwhile: bool = True) -> 
     try:
         task(0, shares)
     finally:
-        wait(others)
+        _wait(others)
     for other in others:
         other.result()
 
@@ -131,7 +141,7 @@ def in_order(function: Callable[[int], Result], items: Iterable[int], worthwhile
         while running:
             yield running.popleft().result()
     finally:
-        wait([future for future in running if not future.cancel()])
+        _wait([future for future in running if not future.cancel()])
 
 
 def memory_limit() -> int:
