@@ -1,9 +1,8 @@
-"""The figures of the reproduction."""
+"""The pictures of the resonances and of single orbits."""
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 from measure import cached
 
 import lieseries as ls
@@ -25,33 +24,6 @@ def save(figure, folder, name):
     figure.savefig(folder / f"{name}.png", dpi=90)
 
 
-def fit(x, y):
-    """Return the exponent of a power law, its standard error, and the intercept in log10."""
-    (exponent, intercept), covariance = np.polyfit(np.log10(x), np.log10(y), 1, cov=True)
-    return exponent, covariance[0, 0] ** 0.5, intercept
-
-
-def fourier_decay(folder, quick):
-    """The harmonics of the new action J1 as a function of the old variables, on the paper's safe radius 0.4."""
-
-    def compute(_):
-        forms = {steps: normal_form(0.01, steps=steps, order=14 if quick else 17) for steps in (4, 8, 11)}
-        return {steps: nf.inverse_transform(nf.variable("J1"))[1:].fourier_norms(0.4) for steps, nf in forms.items()}
-
-    figure, ((axes,),) = panels(1, 1, 5.5, 4)
-    slopes = {}
-    for steps, norms in cached(folder, "fourier_decay", compute).items():
-        axes.semilogy(range(1, len(norms)), norms[1:], ".", label=f"$r$ = {steps}")
-        tail = np.arange(3 * int(steps) + 2, len(norms) - 6)
-        if len(tail) > 2:
-            slopes[steps] = round(float(np.polyfit(tail, np.log(norms)[tail], 1)[0]), 2)
-    axes.semilogy([25, 45], 10 * np.exp(-0.8 * np.array([10, 30])), "k", label="slope $-0.8$")
-    axes.set(xlabel="$|k|$", ylabel="$G_{|k|}$", ylim=(1e-20, 1))
-    axes.legend()
-    save(figure, folder, "fourier_decay")
-    return slopes
-
-
 def remainder_curves(axes, runs):
     for run, color in zip(runs, colormaps["viridis"](np.linspace(0, 0.9, len(runs))), strict=True):
         norms = run["remainder_norms"]
@@ -61,28 +33,6 @@ def remainder_curves(axes, runs):
     axes.legend(title=r"$\varepsilon$", fontsize=7, ncols=2)
 
 
-def remainders(folder, runs):
-    """The sum over orders, the norm against the step, and the optimal step against eps."""
-    figure, ((left, middle, right),) = panels(1, 3)
-    order_norms = cached(folder, "order_norms", lambda _: {r: normal_form(0.01).order_norms[r] for r in (6, 11, 14)})
-    for step, norms in order_norms.items():
-        left.semilogy(list(map(int, norms)), np.cumsum(list(norms.values())), "o-", label=f"$r$ = {step}")
-    left.set(xlabel="truncation order", ylabel=r"$\|R\|$ at $\varepsilon$ = 0.01")
-    left.legend()
-    remainder_curves(middle, runs)
-    eps, steps = np.array([(run["parameters"]["eps"], run["optimal_step"]) for run in runs]).T
-    exponent, error, intercept = fit(eps, steps)
-    right.loglog(eps, steps, "o")
-    right.loglog(eps, 10**intercept * eps**exponent, label=f"exponent {exponent:.3f} ± {error:.3f}")
-    right.set(xlabel=r"$\varepsilon$", ylabel="optimal step")
-    right.minorticks_off()
-    for axis, ticks in ((right.xaxis, (0.001, 0.002, 0.005, 0.01, 0.02)), (right.yaxis, (8, 10, 15, 20, 30))):
-        axis.set_ticks(ticks, map(str, ticks))
-    right.legend()
-    save(figure, folder, "remainders")
-    return exponent, error
-
-
 def draw_map(figure, axes, result):
     regular = np.log10(result.time)  # On a torus, tangent vectors grow like t.
     image = axes.pcolormesh(result.x, result.y, result.fli, vmin=regular - 1, vmax=regular + 1, cmap="inferno")
@@ -90,11 +40,12 @@ def draw_map(figure, axes, result):
     axes.set_aspect("equal")
 
 
-def fli_maps(folder, quick):
+def fli_maps(folder, quick, cluster=None):
     """The web of resonances in the original actions. The time grows as 1/sqrt(eps), like the librations' periods."""
     figure, (row,) = panels(1, 3, 4.8, 3.9)
     for axes, eps in zip(row, (0.001, 0.005, 0.015), strict=True):
-        result = ls.fli_map(normal_form(eps, steps=4, order=4), grid=150 if quick else 300, time=round(120 / eps**0.5))
+        nf = normal_form(eps, steps=4, order=4)
+        result = ls.fli_map(nf, grid=150 if quick else 300, time=round(120 / eps**0.5), cluster=cluster)
         draw_map(figure, axes, result)
         turns = np.linspace(0, 2 * np.pi, 200)
         axes.plot(0.4 + RADIUS * eps**0.5 * np.cos(turns), 0.2 + RADIUS * eps**0.5 * np.sin(turns), "w", linewidth=0.8)
@@ -170,13 +121,12 @@ def spreading(folder, quick):
     save(figure, folder, "spreading")
 
 
-def drift_and_variance(folder, nf, quick):
+def drift_and_variance(folder, nf, quick, cluster=None):
     """The two orbits that drift most, and the ensemble's variance, in the new variables and in the old ones."""
 
     def compute(checkpoint):
-        run = ls.diffusion(
-            nf, orbits=48 if quick else 96, time=2e6 if quick else 3e7, samples=60, checkpoint=checkpoint
-        )
+        orbits, time = (48, 2e6) if quick else (96, 3e7)
+        run = ls.diffusion(nf, orbits=orbits, time=time, samples=60, checkpoint=checkpoint, cluster=cluster)
         farthest = np.argsort(-np.ptp(run.values[0], axis=0))[:2]
         return {
             "times": run.times.tolist(),
@@ -195,46 +145,3 @@ def drift_and_variance(folder, nf, quick):
         row[2].plot(data["times"], variances, ".-")
         row[2].set(xlabel="$t$", ylabel="variance of $J_F$", title=f"{label} variables")
     save(figure, folder, "drift")
-
-
-def diffusion_law(axes, runs, quantity, paper=None):
-    """Draw D against the optimal remainder; return the fit through the points that stand above their noise."""
-    rows = [
-        (run["optimal_remainder"], run["diffusion"][quantity]["value"], run["diffusion"][quantity]["error"])
-        for run in runs
-    ]
-    remainder, value, error = np.array([row for row in rows if row[1] > row[2]]).T
-    exponent, spread, intercept = fit(remainder, value)
-    color = axes.errorbar(remainder, value, error, fmt="o")[0].get_color()
-    axes.loglog(
-        remainder,
-        10**intercept * remainder**exponent,
-        color=color,
-        label=f"${quantity}$: {exponent:.2f} ± {spread:.2f}",
-    )
-    if paper:
-        axes.loglog(remainder, 10 ** paper[0] * remainder ** paper[1], ":", color=color, label=f"the paper: {paper[1]}")
-    axes.set(xlabel=r"$\|R_{opt}\|$", ylabel="$D$")
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.legend(title="exponent")
-    return f"log D({quantity}) = {intercept:.1f} + ({exponent:.2f} ± {spread:.2f}) log R, from {len(value)} points"
-
-
-def double_law(folder, runs):
-    figure, ((axes,),) = panels(1, 1, 5.5, 4.4)
-    laws = [diffusion_law(axes, runs, name, paper) for name, paper in (("E_Z", (-5, 2.3)), ("J_F", (-7.1, 2.2)))]
-    save(figure, folder, "diffusion_law")
-    return laws
-
-
-def simple_law(folder, runs):
-    figure, ((left, right),) = panels(1, 2, 5, 4)
-    remainder_curves(left, runs)
-    runs = [run for run in runs if "diffusion" in run]
-    growing = [run for run in runs if run["diffusion"]["J_F"]["exponent"] >= 0.25]  # Below that it is noise.
-    law = diffusion_law(right, growing, "J_F")
-    for run in (run for run in runs if run not in growing):
-        found = run["diffusion"]["J_F"]
-        right.loglog(run["optimal_remainder"], max(found["value"], 0) + 2 * found["error"], "v", color="gray")
-    save(figure, folder, "simple_resonance")
-    return law

@@ -55,6 +55,7 @@ class Diffusion(Record):
         selection: With chaotic starts: how many `candidates` were tried, and how many were `chaotic` by `fli_time`.
         goal: With `relative_error`: the error `asked`, the `relative_error` found, whether it is `reached`, the
             `budget`, the orbits × time `spent`, and `stopped_by`, which is "precision" or "budget".
+        energy_diffusion: The D of the error in H, in the units of E_Z: the diffusion that the integrator itself makes.
 
     Example:
         >>> problem = ls.example("arnold_double", eps=0.005, steps=3, order=5)
@@ -82,10 +83,12 @@ class Diffusion(Record):
     estimator: str
     selection: dict[str, Json] | None
     goal: dict[str, Json] | None
+    energy_diffusion: float | None
 
     @classmethod
     def from_content(cls, content: dict[str, Json]) -> Self:
-        return super().from_content({"estimator": "variance", "selection": None, "goal": None} | content)
+        newer = {"estimator": "variance", "selection": None, "goal": None, "energy_diffusion": None}
+        return super().from_content(newer | content)
 
     @property
     def growth(self) -> dict[str, str]:
@@ -333,4 +336,5 @@ def diffusion(
         plan.estimator,
         None if plan.fli_time is None else {**ensemble.notes, "fli_time": plan.fli_time},
         goal,
+        estimate(times, (energies - energies[0]) / action_scale, plan.seed)["value"],
     )

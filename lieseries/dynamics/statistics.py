@@ -101,7 +101,9 @@ def _anomaly(estimate: Estimate) -> tuple[float, float] | None:
 
 def growth(estimate: Estimate) -> str:
     """Return "normal", "slower", "faster" or "noise"; "undecided" if an exponent is too uncertain to tell."""
-    if not estimate["value"] > 2 * estimate["error"] or estimate["exponent"] < _SLACK:
+    # An exponent that includes the offset is near 0 under noise. One without it is near 0 where the growth stops.
+    flat = "offset" not in estimate and estimate["exponent"] < _SLACK
+    if flat or not estimate["value"] > 2 * estimate["error"]:
         return "noise"
     if anomaly := _anomaly(estimate):
         return "slower" if anomaly[0] < 1 else "faster"

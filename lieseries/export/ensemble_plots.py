@@ -32,7 +32,7 @@ def diffusion_picture(result: Diffusion) -> Figure:
                     line = found["offset"] + found["value"] * result.times
                     axes.plot(*result.window_variances(name), "C2.", label="over all windows")
                 axes.plot(result.times, line, "C1", label=f"$D$ = {found['value']:.2e} ± {found['error']:.1e}")
-                axes.legend(title=f"growth: {result.growth[name]}")
+                axes.legend(title=f"growth: {result.growth[name]}", fontsize=8, title_fontsize=8)
     time, angle, action, _, energy = result.track.T
     axes = figure.add_subplot(grid[:, 2], projection="3d")
     figure.colorbar(

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _DIFFUSION_KEYS = (
     "diffusion", "old_diffusion", "growth", "estimator", "selection", "goal", "remainder_norm", "energy_error", "step",
-    "method", "times", "warnings", "seconds",
+    "method", "energy_diffusion", "times", "warnings", "seconds",
 )  # fmt: skip
 _UNLIKELY = 0.01  # a chance of χ² below which a law is rejected
 
@@ -95,6 +95,8 @@ def diffusion_report(result: Diffusion) -> str:
                 f"last variance {result.variances(name, old)[-1]:.2e}{verdict}"
             )
     lines += ["", f"Remainder (estimate): {result.remainder_norm:.4e}"] if result.remainder_norm is not None else [""]
+    if result.energy_diffusion is not None:
+        lines.append(f"The integrator's own D, from the error in H: {result.energy_diffusion:.1e}")
     lines.append(
         f"Step {result.step:.4g}; largest energy error {result.energy_error:.2e}; took {result.seconds:.1f} s."
     )

@@ -1,6 +1,7 @@
 """Diffusion coefficients: honest errors, the kinds of growth, chaotic starts, and runs to a precision."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -81,6 +82,7 @@ def fractional(random, exponent):
         (lambda random: walks(random, 3000), "normal"),
         (lambda random: walks(random, 6000, noise=4), "normal"),  # The offset is not taken for slower growth.
         (lambda random: fractional(random, 0.55), "slower"),
+        (lambda random: np.sin(walks(random, 3000, noise=0)), "slower"),  # It levels off.
         (lambda random: fractional(random, 1.5), "faster"),
         (lambda random: walks(random, 3000, rates=(TIMES[:, None] + 1) ** -0.7), "slower"),  # orbits get trapped
         (lambda random: walks(random, 3000, rates=0), "noise"),
@@ -259,3 +261,19 @@ def test_an_integrable_problem_has_no_chaotic_starts():
     nf = example_form("pendulum", radius=0.5, degree=6)
     with pytest.raises(ls.InputError, match="0 of 200 starts are chaotic"):
         ls.diffusion(nf, orbits=4, time=2000, starts="chaotic")
+
+
+def test_a_step_that_is_too_long_shows_in_the_diffusion_of_the_energy():
+    nf = example_form("arnold_double", **SMALL)
+    good, bad = (quietly(ls.diffusion, nf, orbits=32, time=4e4, samples=8, step=step) for step in (0.3, 0.8))
+    assert abs(good.energy_diffusion) < 1e-4 * good.diffusion["E_Z"]["value"] < 1e-4 * bad.energy_diffusion
+
+
+def test_the_paper_s_page_has_the_diffusion_of_its_result_files(monkeypatch, capsys):
+    root = Path(__file__).parents[2]
+    monkeypatch.syspath_prepend(root / "examples" / "paper")
+    import reproduce
+
+    monkeypatch.setattr(ls, "normalize", None)  # A missing file must fail, and not be computed.
+    reproduce.print_diffusion(reproduce.ensembles.all_best(root / "docs" / "paper"))
+    assert capsys.readouterr().out in (root / "docs" / "paper.md").read_text(encoding="utf-8")
