@@ -24,7 +24,7 @@ SIMPLE_QUICK = SIMPLE[:7]
 # The last explicit order of each proof. A proof costs three times the floats' run.
 PROOF_ORDERS = {
     0.02: 20, 0.018: 20, 0.015: 19, 0.013: 19, 0.012: 19, 0.01: 22, 0.008: 20,
-    0.007: 19, 0.005: 21, 0.004: 22, 0.003: 24, 0.002: 24, 0.001: 24,
+    0.007: 20, 0.005: 21, 0.004: 22, 0.003: 24, 0.002: 24, 0.001: 24,
 }  # fmt: skip
 
 
