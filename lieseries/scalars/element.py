@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Protocol, TypeAlias
 
-from flint import fmpq_mpoly
+from flint import fmpq, fmpq_mpoly
 
 from lieseries.scalars.balls import whole_power
 from lieseries.symbolic.trees import Expr
@@ -76,7 +76,12 @@ class Exact:
         return self + -self._coerce(other)
 
     def __mul__(self, other: Exact | Fraction | int) -> Exact:
-        (a, b), (c, d) = self.parts, self._coerce(other).parts
+        a, b = self.parts
+        if other and not isinstance(other, Exact):
+            return Exact(self.field, a * fmpq(other.numerator, other.denominator), b)
+        c, d = self._coerce(other).parts
+        if d.is_one():
+            return Exact(self.field, a * c, b) if c and c.is_constant() else self.field.fraction(a * c, b)
         return self.field.fraction(a * c, b * d)
 
     def __truediv__(self, other: Exact | int) -> Exact:

@@ -177,7 +177,8 @@ class Tower:
 
     def may_vanish(self, scalar: Exact) -> bool:
         """Return whether the scalar is zero; raise where an identity between constants may hide a zero."""
-        if scalar and (ball := self.enclose(scalar)).is_finite() and ball.contains(0):
+        is_plain = all(generator is self.generators[0] for generator in self.generators_of(scalar.parts[0]))  # a + bi
+        if scalar and not is_plain and (ball := self.enclose(scalar)).is_finite() and ball.contains(0):
             raise NotExactError(
                 f"cannot tell whether {shorten(self.expression(scalar))} is zero: simplify it, or use float "
                 f"coefficients."

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -17,7 +19,7 @@ from lieseries.scalars.exact import ExactField
 from lieseries.series.blocks import Exponents
 from lieseries.series.divisors import Divisors
 from lieseries.series.resonance import Module
-from lieseries.series.ring import Piece, Ring, Values
+from lieseries.series.ring import Marks, Piece, Ring, Values
 from lieseries.series.space import Space
 from lieseries.symbolic.trees import Expr
 from lieseries.system.files import Json
@@ -92,22 +94,29 @@ class ExactPiece(Piece):
         )
 
     def bracket(self, other: ExactPiece) -> ExactPiece:
-        space = self.ring.space
         products: list[tuple[Exponents, Exact]] = []
-        for j, factor in enumerate(self.ring.factors):
-            products += self._derivative(j)._times(other._derivative(space.size + j).scaled(factor))
-            products += self._derivative(space.size + j)._times(other._derivative(j).scaled(-factor))
+        for column, rate in enumerate(other._vector_field):
+            products += self._derivative(column)._times(rate) if rate else ()
         return ExactPiece(self.ring, products)
+
+    @functools.cached_property
+    def _vector_field(self) -> list[ExactPiece]:
+        """What multiplies each derivative of f in {f, self}. A generator meets many f."""
+        size, factors = self.ring.space.size, list(enumerate(self.ring.factors))
+        return [self._derivative(size + j).scaled(x) for j, x in factors] + [
+            self._derivative(j).scaled(-x) for j, x in factors
+        ]
 
     def action_derivative(self, index: int) -> ExactPiece:
         return self._derivative(self.ring.space.size + index)
 
+    @functools.cached_property
     def _by_harmonic(self) -> list[tuple[Exponents, Exponents, Exact]]:
         harmonic = self.ring.space.harmonic
         return [(group, *part) for group in self.groups for part in self._partition(group, harmonic, False).items()]
 
     def solve(self, divisors: Divisors) -> tuple[ExactPiece, ExactPiece]:
-        parts = self._by_harmonic()
+        parts = self._by_harmonic
         return (
             ExactPiece(
                 self.ring,
@@ -116,8 +125,22 @@ class ExactPiece(Piece):
             ExactPiece(self.ring, ((group, value) for group, m, value in parts if m in divisors.module)),
         )
 
+    def select(self, keep: Marks) -> ExactPiece:
+        field, angles = self.ring.field, self.ring.space.angle_count
+        start, groups = len(field.generators) + angles, []
+        for harmonic, value in self.groups.items():
+            numerator, denominator = value.parts
+            monomials = numerator.monoms()
+            rows = np.array([harmonic[:angles] + tuple(map(int, monomial[start:])) for monomial in monomials], np.int64)
+            if (marks := keep(rows)).all():
+                groups.append((harmonic, value))
+            elif marks.any():
+                kept = dict(itertools.compress(zip(monomials, numerator.coeffs(), strict=True), marks))
+                groups.append((harmonic, field.fraction(field.context.from_dict(kept), denominator, True)))
+        return ExactPiece(self.ring, groups)
+
     def non_resonant(self, module: Module) -> ExactPiece:
-        return ExactPiece(self.ring, ((group, value) for group, m, value in self._by_harmonic() if m not in module))
+        return ExactPiece(self.ring, ((group, value) for group, m, value in self._by_harmonic if m not in module))
 
 
 def _groups(piece: Piece) -> dict[Exponents, Exact]:

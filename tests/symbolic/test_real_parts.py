@@ -72,3 +72,14 @@ def test_statements_keep_what_a_ball_may_hold():
     nf = quietly(ls.normalize, polar, near=[0, 0], degree=4)
     assert nf.center[1].contains(3.14159)
     assert nf.actions == ("I_",)
+
+
+@pytest.mark.parametrize("coefficients", ["float", "ball"])
+def test_roots_of_products_of_negative_factors(coefficients):
+    """The perturbation is 6 − 2 cos x."""
+    roots = "sqrt((cos(x) - 3)*(cos(x) - 4))*sqrt((cos(x) - 3)/(cos(x) - 4)) + 3 - cos(x)"
+    given = ls.Hamiltonian(
+        f"I^2/2 + eps*({roots})", actions="I", angles="x", small_parameter="eps", parameters={"eps": 0.01}
+    )
+    nf = ls.normalize(given, center=[1], steps=1, fourier_step=2, coefficients=coefficients)
+    assert float(coefficient(nf, (0,))) == pytest.approx(0.6, rel=1e-12)

@@ -88,13 +88,15 @@ def _distributed(factor: Expr, angles: Sequence[Expr]) -> list[Expr]:
 
 def _as_compositions(atom: Expr, angles: Sequence[Expr]) -> list[tuple[Expr, Expr]]:
     """Return pairs (F, u) with atom = Π F(u); none if there is no such form."""
-    parts = [part for factor in factors_of(atom) for part in _distributed(factor, angles)]
-    outers = defaultdict(list)
-    for factor in parts:
-        if (composition := _as_composition(factor, angles)) is None:
-            return []
-        outers[composition[1]].append(composition[0])
-    return [(se.Mul(*outers[inner]), inner) for inner in sorted(outers, key=str)]
+    split = [_distributed(factor, angles) for factor in factors_of(atom)]
+    # Parts of different roots stay apart: √u √u would become u, and hide that u is negative.
+    apart, outers = any(len(parts) > 1 for parts in split), defaultdict(list)
+    for index, parts in enumerate(split):
+        for place, part in enumerate(parts):
+            if (composition := _as_composition(part, angles)) is None:
+                return []
+            outers[composition[1], (index, place) if apart else ()].append(composition[0])
+    return [(se.Mul(*outers[key]), key[0]) for key in sorted(outers, key=str)]
 
 
 def _factor(ring: Ring, outer: Expr, inner: Piece, radius: int) -> _Factor | None:
