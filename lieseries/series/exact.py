@@ -132,7 +132,7 @@ class ExactPiece(Piece):
             numerator, denominator = value.parts
             monomials = numerator.monoms()
             rows = np.array([harmonic[:angles] + tuple(map(int, monomial[start:])) for monomial in monomials], np.int64)
-            if (marks := keep(rows)).all():
+            if (marks := np.asarray(keep(rows))).all():
                 groups.append((harmonic, value))
             elif marks.any():
                 kept = dict(itertools.compress(zip(monomials, numerator.coeffs(), strict=True), marks))
