@@ -49,8 +49,11 @@ def _modes(shown: Presentation) -> list[str]:
         parts = [f"{lead} in its linear modes,\n" + _rows([_change_row(change, shown.digits) for change in changes])]
     parts += dict.fromkeys(block.legend for block in chart.modes)
     count = len(chart.angles)
-    if any("_" in name for name in (*names.coordinates, *names.momenta, *names.actions[count:], *names.angles[count:])):
+    new_names = (*names.coordinates, *names.momenta, *names.actions[count:], *names.angles[count:])
+    if any(name.endswith("_") for name in new_names):
         parts.append("A tilde marks a new variable whose letter the problem uses already.")
+    elif any("_" in name for name in new_names):
+        parts.append("The problem uses some of these letters too. In $Z$ they mean the modes.")
     return parts
 
 
