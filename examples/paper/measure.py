@@ -24,8 +24,9 @@ SIMPLE_QUICK = SIMPLE[:7]
 # The last explicit order of each proof. A proof costs three times the floats' run.
 PROOF_ORDERS = {
     0.02: 20, 0.018: 20, 0.015: 19, 0.013: 19, 0.012: 19, 0.01: 22, 0.008: 20,
-    0.007: 20, 0.005: 21, 0.004: 22, 0.003: 24, 0.002: 24, 0.001: 24,
+    0.007: 20, 0.005: 21, 0.004: 22, 0.003: 24, 0.002: 24, 0.001: 32,
 }  # fmt: skip
+PROOF_STEPS = {0.001: 30}  # Elsewhere the proof looks for the best step.
 
 
 def cached(folder, name, compute):
@@ -82,7 +83,7 @@ def bounds(folder, runs, quick=False):
     """The proved bound for each run, at the best step that can be proved."""
 
     def prove(eps, order):
-        problem = ls.example("arnold_double", eps=eps, order=order)
+        problem = ls.example("arnold_double", eps=eps, order=order, steps=PROOF_STEPS.get(eps, "optimal"))
         proof = ls.verify(problem.hamiltonian, **problem.options, proof_order=order, progress=True)
         return {
             "order": order,
