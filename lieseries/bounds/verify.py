@@ -65,7 +65,8 @@ def _located(hamiltonian: Hamiltonian, options: Options) -> Chart:
         except InputError:
             if len(hamiltonian.angles) == 1 and not hamiltonian.intervals:
                 with contextlib.suppress(InputError):
-                    if (chart := locate(hamiltonian, dataclasses.replace(options, coefficients="float"))).unprovable:
+                    chart = locate(hamiltonian, dataclasses.replace(options, coefficients="float"))
+                    if chart.needs_residual:
                         return chart
             raise
 
@@ -103,8 +104,8 @@ def _is_of_no_use(result: Verification) -> bool:
 
 
 def _proved(chart: Chart, proof_order: int | None, question: Question, is_asked: bool, progress: bool) -> Verification:
-    result, notes, by_residual = None, [], bool(chart.unprovable) or is_elliptic(chart)
-    if not chart.unprovable and chart.options.radius is not None:
+    result, notes, by_residual = None, [], chart.needs_residual or is_elliptic(chart)
+    if not chart.needs_residual and chart.options.radius is not None:
         try:
             result, is_tight = prove_remainder(chart, proof_order, question, progress)
         except ProofError as error:
@@ -136,7 +137,7 @@ def _proved(chart: Chart, proof_order: int | None, question: Question, is_asked:
     stability = _better(result.stability if result else None, outcome.stability, question)
     if result and not (stability and stability.method == "residual"):
         return result
-    if not (result or stability or chart.unprovable):
+    if not (result or stability or chart.needs_residual):
         reason = _why_no_stability(chart, outcome.residual.normal_form, question)
         raise ProofError("neither the remainder nor a time of stability closes", reason[0].upper() + reason[1:])
     return dataclasses.replace(
@@ -221,7 +222,7 @@ def verify(
             "the residual proves a time for these radii in the normalized variables alone. Give "
             'variables = "normalized" to have that as `stability`.'
         )
-    elif result.stability is None and (is_asked or is_elliptic(chart) or chart.unprovable):
+    elif result.stability is None and (is_asked or is_elliptic(chart) or chart.needs_residual):
         reason = _why_no_stability(chart, (result.residual or result.normal_form).normal_form, question)
         if time is not None:
             raise ProofError(

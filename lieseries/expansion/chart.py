@@ -52,7 +52,7 @@ class Chart:
 
     shape: ClassVar[str] = ""  # names a subclass in saved files
     scalar_lists: ClassVar[tuple[str, ...]] = ("frequencies",)
-    unprovable: ClassVar[str] = ""  # what `verify` cannot do for this shape, if anything
+    needs_residual: ClassVar[bool] = False  # whether `verify` has no majorants for this shape
 
     def __getstate__(self) -> dict[str, Json]:
         """Balls do not pickle, so scalars go encoded. The ring goes along, since pieces belong to it."""

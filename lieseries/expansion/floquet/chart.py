@@ -104,7 +104,7 @@ class FloquetChart(Chart):
     periods: int  # 2 where a multiplier is negative, since P then changes its sign in one period
 
     shape: ClassVar[str] = "Floquet"
-    unprovable: ClassVar[str] = "Floquet's reduction, which is computed in floats and not enclosed"
+    needs_residual: ClassVar[bool] = True  # The reduction is computed in floats, and not enclosed.
 
     def encode_shape(self) -> dict[str, Json]:
         return {"rests": self.rests, "periods": self.periods}

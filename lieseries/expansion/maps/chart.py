@@ -35,7 +35,7 @@ class MapChart(Chart):
 
     shape: ClassVar[str] = "map"
     scalar_lists: ClassVar[tuple[str, ...]] = ("frequencies", "multipliers")
-    unprovable: ClassVar[str] = "a map: it has the estimate of the remainder from `normalize`, and no proved bound"
+    needs_residual: ClassVar[bool] = True
 
     def encode_shape(self) -> dict[str, Json]:
         return {
