@@ -31,10 +31,11 @@ def generator_field(generator: Piece, weights: Weights) -> majorants.Field:
     ]
     modes = np.max(by_variable, axis=0)[:, 1:] if by_variable and table.shape[1] > 1 else np.zeros((1, 1, 1))
     if not weights.on_ball:  # Each action and each angle moves by its own derivative alone.
-        ring, active = generator.ring, weights.counted_angles
-        actions = [ring.piece({space.unit(space.size + j): ring.field.number(1)}) for j in active]
-        by_angle = majorants.largest([action.bracket(generator).majorant(weights) for action in actions])
-        by_action = majorants.largest([generator.action_derivative(j).majorant(weights) for j in active])
+        by_angle, weighted = (
+            majorants.largest([generator.majorant(replace(weights, column=first + j)) for j in weights.counted_angles])
+            for first in (0, space.size)
+        )
+        by_action = weighted[1:] if len(weighted) > 1 else np.zeros((1, 1, 1))
         return by_angle, modes, majorants.times_variable(by_action, 2)
     return (
         majorants.times_variable(majorants.derivative(table, 2), 2),

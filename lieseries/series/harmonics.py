@@ -59,6 +59,11 @@ class HalfBall:
     def _own_codes(self) -> Array:
         return self._codes(self.columns)
 
+    @functools.cached_property
+    def weights(self) -> Array:
+        """The rows 1, then each k_j, then each |k_j|."""
+        return np.vstack([np.ones_like(self.columns[0]), self.columns, np.abs(self.columns)])
+
     def index(self, columns: Array) -> Array:
         """Return the places of harmonics of this half ball."""
         return np.searchsorted(self._own_codes, self._codes(columns))
@@ -147,20 +152,35 @@ def _search(columns: Array, count: int, reach: int, modulus: int, tries: int) ->
     return z
 
 
+def _least_size(dimension: int, radius: int) -> float:
+    return max(half_count(dimension, radius) * (1.0, 1.0, 1.1, 1.4, 1.9, 2.8)[dimension - 1], radius + 1)
+
+
 @functools.cache
-def lattice(dimension: int, radius: int) -> tuple[int, tuple[int, ...]]:
-    """Return (n, z) such that k ↦ k·z mod 2n is one-to-one on |k| ≤ radius; n is 64 times powers of 2 and 3."""
+def lattice_size(dimension: int, radius: int) -> float:
+    """Return the n of `lattice`, or an estimate where that would take a search."""
+    is_known = dimension == 1 or (dimension == 3 and radius <= max(PACKINGS))
+    return lattice(dimension, radius)[0] if is_known else 1.2 * _least_size(dimension, radius)
+
+
+@functools.cache
+def lattice(dimension: int, radius: int) -> tuple[int, tuple[int, ...], int]:
+    """Return (n, z, r) such that k ↦ k·z mod 2n is one-to-one on |k| ≤ r, where r is at least `radius`.
+
+    n is 64 times powers of 2 and 3.
+    """
     if dimension == 3 and radius <= max(PACKINGS):
-        size, *z = PACKINGS[min(reach for reach in PACKINGS if reach >= radius)]
-        return size, (1, *z)
-    least = max(half_count(dimension, radius) * (1.0, 1.0, 1.1, 1.4, 1.9, 2.8)[dimension - 1], radius + 1)
+        reach = min(reach for reach in PACKINGS if reach >= radius)
+        size, *z = PACKINGS[reach]
+        return size, (1, *z), reach
+    least = _least_size(dimension, radius)
     for size in sorted(64 * 2**twos * 3**threes for twos in range(30) for threes in range(5)):
         if size < least:
             continue
         if dimension == 1:
-            return size, (1,)
+            return size, (1,), size - 1
         others = half_ball(dimension - 1, 2 * radius)
         found = _search(others.columns, others.counts[2 * radius], 2 * radius, 2 * size, 1500)
         if found[0]:
-            return size, tuple(found.tolist())
+            return size, tuple(found.tolist()), radius
     raise MemoryError

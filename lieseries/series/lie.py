@@ -56,13 +56,14 @@ class _Horner:
         if (target, level) in self._remembered:
             return self._remembered[target, level]
         gains = [self.known[target].scaled(Fraction(1, level))] if target in self.known else []
+        pairs = []
         for step, chi in self.generator.items():
             if target - step >= self.lowest and (inner := self.nested(target - step, level + 1)):
                 if (step, level) not in self._divided:
                     self._divided[step, level] = chi.scaled(Fraction(1, level))
-                gains.append(inner.bracket(self._divided[step, level]))
+                pairs.append((inner, self._divided[step, level]))
         own = self.pieces.get(target)
-        total = self.ring.sum(gains if own is None else [own, *gains]) if gains else own
+        total = self.ring.sum_with_brackets(gains if own is None else [own, *gains], pairs) if gains or pairs else own
         if len(self.generator) > 1:  # With one order in χ no value is asked for twice.
             self._remembered[target, level] = total
         return total

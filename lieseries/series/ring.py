@@ -42,7 +42,7 @@ class Weights:
     other_width: float = 0.0  # the other angles weigh a term by exp(other_width Σ |k_j|)
     on_discs: bool = True  # modes on q² + p² ≤ ρ², or else on the larger set where each of their variables is within ρ
     radii: bool = True  # whether a ball counts whole, or by its midpoint
-    column: int | None = None  # weighs a term by its exponent of one mode variable
+    column: int | None = None  # weighs a term by the size of one exponent: of a mode variable, an action or an angle
     on_ball: bool = True  # the actions on the unit ball, or else on the larger set where each is within 1
 
     def of_actions(self, powers: np.ndarray) -> np.ndarray:
@@ -143,7 +143,7 @@ class Piece(abc.ABC):
         masses = modulus(parts[:, 0], parts[:, 1]) * weights.of_actions(actions) * fourier_weights
         for block, _, columns in space.placed if weights.on_discs else ():
             masses *= block.suprema(exponents[:, columns])
-        masses *= 1 if weights.column is None else exponents[:, weights.column]
+        masses *= 1 if weights.column is None else np.abs(exponents[:, weights.column])
         mode_degrees = exponents[:, angles:size].sum(axis=1) + exponents[:, size + angles :].sum(axis=1)
         indices = (actions.sum(axis=1), mode_degrees, fourier_sizes)
         table = np.zeros([index.max(initial=0) + 1 for index in indices])
@@ -237,6 +237,10 @@ class Ring(abc.ABC):
 
     @abc.abstractmethod
     def sum(self, pieces: Sequence[Piece]) -> Piece: ...
+
+    def sum_with_brackets(self, pieces: Sequence[Piece], pairs: Sequence[tuple[Piece, Piece]]) -> Piece:
+        """Return the sum of `pieces` and of the bracket of each pair."""
+        return self.sum([*pieces, *(f.bracket(g) for f, g in pairs)])
 
     @abc.abstractmethod
     def present(self, scalar: Scalar) -> Shown:

@@ -138,10 +138,12 @@ def shuffled(order: list[int]) -> Deferred:
 
 store = Deferred(lambda: _vectors().store)  # store(array, i, vector) writes from flat index i
 fma = Deferred(lambda: _vectors().fma)  # fma(a, b, c) = a b + c
-fms = Deferred(lambda: _vectors().fms)  # a b − c
+lane = Deferred(lambda: _vectors().lane)  # lane(vector, i) is one double
 prefetch = Deferred(lambda: _vectors().prefetch)  # prefetch(array, i) is a hint, and i may be out of range
+load_shorts = Deferred(lambda: _vectors().load_shorts)  # load_shorts(array, i) reads 16 of int16, as doubles
+total_of = Deferred(lambda: _vectors().total_of)  # the sum of the lanes
 absolute = Deferred(lambda: _vectors().absolute)
 reverse = Deferred(lambda: _vectors().reverse)
 pack4 = Deferred(lambda: _vectors().pack4)
-transpose8 = Deferred(lambda: _vectors().transpose8)  # in place, on eight rows of eight doubles that start 16 apart
+fence = Deferred(lambda: _vectors().fence)  # lets other threads see what was stored past the caches
 call_address = Deferred(lambda: _vectors().call_address)  # calls void f(double*, double*, long, long)

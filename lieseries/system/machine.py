@@ -155,6 +155,14 @@ def memory_limit() -> int:
     return min(limit for limit in limits if limit and limit > 0) // allowance.tasks
 
 
+def return_free_memory() -> None:
+    """Give back the holes in the heap, which glibc would keep. Other allocators need no telling."""
+    import ctypes
+
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 def gigabytes(size: float) -> str:
     return f"{size / 1e9:.3g} GB"
 

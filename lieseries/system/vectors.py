@@ -47,14 +47,14 @@ def _address(
     return builder.bitcast(builder.gep(data, [index]), _llvm_vector(lanes).as_pointer())
 
 
-def _shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, order: list[int]) -> ir.Value:
+def shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, order: list[int]) -> ir.Value:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order))
 
 
 def broadcast(builder: ir.IRBuilder, scalar: ir.Value, lanes: int) -> ir.Value:
     """Emit the vector with `scalar` in every lane."""
     empty = ir.Constant(_llvm_vector(lanes), None)
-    return _shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), empty, [0] * lanes)
+    return shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), empty, [0] * lanes)
 
 
 def call_intrinsic(builder: ir.IRBuilder, name: str, *arguments: ir.Value) -> ir.Value:
@@ -90,10 +90,10 @@ def shuffled(order: list[int]) -> Dispatcher:
     """Return the function whose result has these lanes of a vector."""
 
     @intrinsic
-    def shuffle(typing_context: TypingContext, vector: types.Type) -> Lowering:
-        return Vector(len(order))(vector), lambda _, builder, __, values: _shuffle(builder, values[0], values[0], order)
+    def picked(typing_context: TypingContext, vector: types.Type) -> Lowering:
+        return Vector(len(order))(vector), lambda _, builder, __, values: shuffle(builder, values[0], values[0], order)
 
-    return shuffle
+    return picked
 
 
 def _store(typing_context: TypingContext, array: types.Type, index: types.Type, vector: types.Type) -> Lowering:
@@ -107,13 +107,6 @@ def _store(typing_context: TypingContext, array: types.Type, index: types.Type, 
 
 def _fma(typing_context: TypingContext, factor: types.Type, other: types.Type, addend: types.Type) -> Lowering:
     return factor(factor, other, addend), lambda _, builder, __, values: call_intrinsic(builder, "fmuladd", *values)
-
-
-def _fms(typing_context: TypingContext, factor: types.Type, other: types.Type, term: types.Type) -> Lowering:
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
-        return call_intrinsic(builder, "fmuladd", arguments[0], arguments[1], builder.fneg(arguments[2]))
-
-    return factor(factor, other, term), emit
 
 
 def _prefetch(typing_context: TypingContext, array: types.Type, index: types.Type) -> Lowering:
@@ -133,7 +126,7 @@ def _absolute(typing_context: TypingContext, vector: types.Type) -> Lowering:
 
 def _reverse(typing_context: TypingContext, vector: types.Type) -> Lowering:
     order = list(reversed(range(vector.lanes)))
-    return vector(vector), lambda _, builder, __, values: _shuffle(builder, values[0], values[0], order)
+    return vector(vector), lambda _, builder, __, values: shuffle(builder, values[0], values[0], order)
 
 
 def _pack4(
@@ -148,23 +141,35 @@ def _pack4(
     return Vector(4)(*[types.float64] * 4), emit
 
 
-def _transpose8(typing_context: TypingContext, array: types.Type, index: types.Type) -> Lowering:
+def _lane(typing_context: TypingContext, vector: types.Type, index: types.Type) -> Lowering:
+    return types.float64(vector, types.int32), lambda _, builder, __, values: builder.extract_element(*values)
+
+
+def _load_shorts(typing_context: TypingContext, array: types.Type, index: types.Type) -> Lowering:
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
-        starts = [builder.add(arguments[1], arguments[1].type(16 * row)) for row in range(8)]
-        addresses = [_address(context, builder, array, arguments[0], start, 8) for start in starts]
-        rows = [builder.load(address, align=8) for address in addresses]
-        for bit in (1, 2, 4):
-            for low in (row for row in range(8) if not row & bit):
-                pair = rows[low], rows[low + bit]
-                rows[low] = _shuffle(builder, *pair, [lane - bit + 8 if lane & bit else lane for lane in range(8)])
-                rows[low + bit] = _shuffle(
-                    builder, *pair, [lane + 8 if lane & bit else lane + bit for lane in range(8)]
-                )
-        for row, address in zip(rows, addresses, strict=True):
-            builder.store(row, address, align=8)
+        address = _address(context, builder, array, arguments[0], arguments[1], 1)
+        shorts = builder.load(builder.bitcast(address, ir.VectorType(ir.IntType(16), 16).as_pointer()), align=2)
+        return builder.sitofp(shorts, _llvm_vector(16))
+
+    return Vector(16)(array, types.intp), emit
+
+
+def _total_of(typing_context: TypingContext, vector: types.Type) -> Lowering:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
+        parts = arguments[0]
+        while (half := parts.type.count // 2) > 0:
+            parts = builder.fadd(*(shuffle(builder, parts, parts, list(range(j, j + half))) for j in (0, half)))
+        return builder.extract_element(parts, ir.IntType(32)(0))
+
+    return types.float64(vector), emit
+
+
+def _fence(typing_context: TypingContext) -> Lowering:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Values) -> ir.Value:
+        builder.fence("seq_cst")
         return context.get_dummy_value()
 
-    return types.void(array, types.intp), emit
+    return types.void(), emit
 
 
 def _call_address(
@@ -186,7 +191,8 @@ def _call_address(
 
 
 store, fma, absolute, reverse, pack4 = map(intrinsic, (_store, _fma, _absolute, _reverse, _pack4))
-fms, prefetch, transpose8, call_address = map(intrinsic, (_fms, _prefetch, _transpose8, _call_address))
+lane, prefetch, fence, call_address = map(intrinsic, (_lane, _prefetch, _fence, _call_address))
+load_shorts, total_of = map(intrinsic, (_load_shorts, _total_of))
 
 
 def _define_operator(python_operator: Callable[..., object], instruction: str) -> None:

@@ -145,7 +145,7 @@ def test_the_transform_bracket_matches_the_plain_one(name, angles, reach):
 def test_large_transforms_in_stages_and_threads_match_the_direct_product(save_memory, monkeypatch):
     if save_memory:  # as at high orders
         monkeypatch.setattr(convolution, "_BAND_VALUES", 0)
-        monkeypatch.setattr(convolution, "_KEPT_VALUES", 0)
+        monkeypatch.setattr(convolution, "_STAGED_POINTS", 0)
     ring = make_ring("ball", (A, A, A))
     f, g = (random_piece(ring, seed, 150, 7, 2) for seed in (1, 2))
     direct = f.multiply(g, 1)

@@ -17,7 +17,7 @@ def test_no_two_harmonics_of_a_ball_meet_on_its_packing():
 
 @pytest.mark.parametrize(("dimension", "radius"), [(1, 70), (2, 13), (3, 0), (3, 11), (3, 24), (4, 6)])
 def test_a_lattice_is_one_to_one_on_its_ball(dimension, radius):
-    size, z = lattice(dimension, radius)
+    size, z, radius = lattice(dimension, radius)
     box = np.indices([2 * radius + 1] * dimension).reshape(dimension, -1) - radius
     images = np.array(z) @ box[:, np.abs(box).sum(axis=0) <= radius] % (2 * size)
     assert len(np.unique(images)) == len(images)

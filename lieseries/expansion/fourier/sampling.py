@@ -82,7 +82,7 @@ def sampled_coefficients(
             f"the Fourier coefficients of {shorten(function)} to |k| = {radius} need more than {MAX_SAMPLES:,} "
             f"samples: lower `order`, `fourier_step` or `precision`."
         )
-    half_size, z = lattice(len(angles), reach)
+    half_size, z, _ = lattice(len(angles), reach)
     count, steps = 2 * half_size, np.arange(2 * half_size)
     with precision(bits + _GUARD_BITS + lost_bits + 20):
         turns = np.array([arb(fmpq(2 * step, count)) * arb.pi() for step in range(count)], dtype=object)

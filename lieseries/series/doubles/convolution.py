@@ -11,20 +11,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
-from lieseries.series.doubles import transform
+from lieseries.series.doubles import row_kernels, transform
 from lieseries.series.doubles.transform import TILE
-from lieseries.series.harmonics import half_ball
-from lieseries.system.compiled import fma, kernel, pack4, prefetch, store, vectors_of
-from lieseries.system.machine import in_parallel, thread_count
+from lieseries.series.harmonics import half_ball, lattice_size
+from lieseries.system.compiled import fma, kernel, prefetch, store, vectors_of
+from lieseries.system.machine import in_parallel, return_free_memory, thread_count
 
 Array = np.ndarray
 load_tile, splat_tile = vectors_of(TILE)
-splat4 = vectors_of(4)[1]
 _BAND_POINTS = 100_000  # Setting up a band takes as long as transforming so many points.
 _BAND_VALUES = 3_000_000  # A band holds at most this many values or a fifth of the result, which keeps the grid small.
-_KEPT_VALUES = 16_000_000
 _PARALLEL_POINTS = 60_000
-_STAGED_POINTS = 1_500_000
+_CACHED_POINTS = 1_000_000  # A larger grid is written past the caches.
+_STAGED_POINTS = 8_000_000  # A grid holds at most this many values or one and a half times the result, if stages allow.
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,15 @@ class Bank:
     starts: Array
     sines: Array
     absolute: bool = False  # weigh by |k_j|, and leave cosines as cosines
+
+    def sizes(self, dimension: int) -> Array:
+        """Return the rms of each factor."""
+        sizes, weights = np.empty((len(self.sines), dimension + 1)), half_ball(dimension, 0).weights
+        in_parallel(
+            functools.partial(row_kernels.root_mean_squares, self.values, self.starts, weights, sizes),
+            len(self.values) > _PARALLEL_POINTS,
+        )
+        return sizes.ravel()
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,7 @@ class Products:
 @dataclass(frozen=True)
 class Convolved:
     starts: Array
+    lengths: Array  # of what the products reach; the rest of a row is zero
     values: Array
     sizes: Array  # for each row, Σ |weight| rms(left) rms(right)
     errors: Array  # for each row, a proved bound on the rounding error of every coefficient
@@ -65,7 +74,8 @@ class _Inputs:
     descriptions: Array
     scales: Array
     bank_ends: Array
-    columns: Array
+    weights: Array
+    most_points: int
 
 
 class Workspace:
@@ -88,39 +98,11 @@ class Workspace:
         aligned = -buffer.ctypes.data % 64 // 8
         return buffer[aligned : aligned + count].reshape(shape)
 
-    def drop_if_large(self, name: str) -> None:
-        """Make room for the sum that follows a bracket."""
-        key = name, threading.get_ident()
-        if len(self.buffers.get(key, ())) > _KEPT_VALUES:
-            self.buffers.pop(key, None)
-
-
-@kernel
-def _root_mean_squares(values: Array, starts: Array, columns: Array, result: Array, share: int, shares: int) -> None:
-    """Write the rms over the torus of each row, plain and weighted by each k_j."""
-    sums, last = np.empty(4), len(columns) - 1
-    for row in range(share, len(starts) - 1, shares):
-        start, length = np.uint64(starts[row]), np.uint64(starts[row + 1] - starts[row])
-        for first in range(0, len(columns), 3):
-            a, b, c = np.uint64(first), np.uint64(min(first + 1, last)), np.uint64(min(first + 2, last))
-            # Where a square may have overflowed or a sum underflowed, another scale brings the sum into range.
-            for lane in range(4):
-                result[row, min(first + lane, last + 1) if lane else 0] = 0.0
-            for scale in (1.0, 2.0**600, 2.0**-600):
-                total, missing = splat4(0.0), False
-                for h in range(np.uint64(1), length):
-                    weights = pack4(1.0, float(columns[a, h]), float(columns[b, h]), float(columns[c, h]))
-                    entries = splat4(values[start + h] * scale) * weights
-                    total = fma(entries, entries, total)
-                constant = values[start] * scale if length else 0.0
-                store(sums, 0, fma(total, splat4(0.5), pack4(constant * constant, 0.0, 0.0, 0.0)))
-                for lane in range(4):
-                    column = min(first + lane, last + 1) if lane else 0
-                    if result[row, column] == 0 and 2.0**-950 < sums[lane] < math.inf:
-                        result[row, column] = math.sqrt(sums[lane]) / scale + 5e-324
-                    missing |= result[row, column] == 0 and (scale == 1 or sums[lane] != 0)
-                if not missing:
-                    break
+    def clear(self) -> None:
+        was_large = any(len(buffer) > _STAGED_POINTS for buffer in list(self.buffers.values()))
+        self.buffers.clear()
+        if was_large:
+            return_free_memory()
 
 
 @kernel
@@ -170,27 +152,33 @@ def _bands(dimension: int, radii: Array, factors: int, products: Products) -> li
     most = max(_BAND_VALUES, counts[radii[present]].sum() // 5)
     best: list[tuple[float, list[tuple[int, int]]]] = [(0.0, [])]
     for index, top in enumerate(levels):
-        count, options = int(counts[top]), list[tuple[float, int]]()
+        count, size, options = int(counts[top]), lattice_size(dimension, top), list[tuple[float, int]]()
         for first in range(index, -1, -1):
             bottom = levels[first]
             outputs, inputs = rows_below[top + 1] - rows_below[bottom], starting[top + 1] - ending[bottom]
             if options and outputs * count > most:
                 break
-            work = inputs + 1.3 * outputs + 0.1 * (products_below[top + 1] - products_below[bottom])
-            options.append((best[first][0] + (count + 100) * work + _BAND_POINTS, first))
+            work = inputs + outputs + 0.08 * (products_below[top + 1] - products_below[bottom])
+            options.append((best[first][0] + (size + 100) * work + _BAND_POINTS, first))
         cost, first = min(options)
         best.append((cost, [(levels[first], top), *best[first][1]]))
     return best[-1][1]
 
 
 def convolve(
-    dimension: int, banks: Sequence[Bank], products: Products, sines: Array, workspace: Workspace
+    dimension: int, banks: Sequence[Bank], products: Products, sines: Array, room: Array, workspace: Workspace
 ) -> Convolved:
-    """Return the rows that `products` describe. Factors are numbered through all `banks`; `sines` marks result rows."""
+    """Return the rows that `products` describe. Factors are numbered through all `banks`; `sines` marks result rows.
+
+    Zeros fill each row up to its length in `room`.
+    """
     lengths = np.concatenate([np.diff(bank.starts) for bank in banks])
     ball = half_ball(dimension, 0)  # It has grown to hold every row that exists.
     radii = np.repeat(ball.radii(lengths), dimension + 1)
-    factors, sizes = _factors(banks, ball.columns)
+    factors, sizes = (
+        np.concatenate(part)
+        for part in zip(*[(_described(bank, dimension), bank.sizes(dimension)) for bank in banks], strict=True)
+    )
     bank_ends = np.cumsum([(dimension + 1) * len(bank.sines) for bank in banks])
 
     entry_sizes = np.abs(products.weight) * sizes[products.left] * sizes[products.right]
@@ -206,54 +194,42 @@ def convolve(
     np.maximum.at(result_radii, target, radii[left] + radii[right])
     ball = half_ball(dimension, int(result_radii.max(initial=0)))
     result_lengths = ball.counts[result_radii] * (entries > 0)
-    starts = np.concatenate([[0], np.cumsum(result_lengths)])
+    starts = np.concatenate([[0], np.cumsum(np.maximum(result_lengths, room))])
     values, errors = np.empty(starts[-1]), np.zeros(len(sines))
+    for row in np.flatnonzero(room > result_lengths):
+        values[starts[row] + result_lengths[row] : starts[row + 1]] = 0
 
     # Two rows share a transform and so each other's errors: powers of two bring every row to a size near 1.
     result_sizes = rounded_up(result_sizes, entries + 2 * lengths.max(initial=0) + 32)
     units, result_units = _power_of_two_above(sizes), _power_of_two_above(result_sizes)
     weight = weight * units[left] * (units[right] / result_units[target])
-    inputs = _Inputs(banks, factors, 1 / units, bank_ends, ball.columns)
+    inputs = _Inputs(banks, factors, 1 / units, bank_ends, ball.weights, max(_STAGED_POINTS, 3 * len(values) // 2))
     threads, own_radii = thread_count(), result_radii[target]
     for bottom, top in (
         _bands(dimension, result_radii, len(sizes), Products(left, right, weight, target)) if len(target) else ()
     ):
         plan, inside = transform.plan(dimension, top), (entries > 0) & (bottom <= result_radii) & (result_radii <= top)
         band, chosen = np.flatnonzero(inside), np.flatnonzero((bottom <= own_radii) & (own_radii <= top))
-        scratch = workspace.get("scratch", threads, 4 * plan.size + 32)
+        scratch = workspace.get("scratch", threads, plan.room)
         places = np.cumsum(inside) - 1
         own = Products(left[chosen], right[chosen], weight[chosen], places[target[chosen]])
         grid = _multiply(plan, inputs, own, workspace, scratch)
-        rows = np.zeros((len(band), 6), np.int64)
-        rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 5] = starts[band], result_lengths[band], sines[band], places[band]
+        rows = np.zeros((len(band), 5), np.int64)
+        rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 4] = starts[band], result_lengths[band], sines[band], places[band]
         _transform(transform.from_grid, [(plan, values, rows, result_units[band])], grid, scratch)
         del grid, scratch  # The next band may need larger ones.
         errors[band] = (24 * plan.relative_error + 3 * (entries[band] + 4) * UNIT_ROUNDOFF) * result_sizes[band]
-    workspace.drop_if_large("grid")
-    return Convolved(starts, values, result_sizes, errors, sizes)
+    return Convolved(starts, result_lengths, values, result_sizes, errors, sizes)
 
 
-def _factors(banks: Sequence[Bank], columns: Array) -> tuple[Array, Array]:
-    """Return each factor's description for the transform, and its rms."""
-    descriptions, sizes = [], []
-    angles = np.arange(-1, len(columns))
-    for bank in banks:
-        description = np.empty((len(bank.sines), len(angles), 6), np.int64)
-        description[:, :, 0], description[:, :, 1] = bank.starts[:-1, None], np.diff(bank.starts)[:, None]
-        description[:, :, 2] = 0 if bank.absolute else bank.sines[:, None] ^ (angles >= 0)
-        description[:, :, 3], description[:, :, 4] = angles, bank.absolute
-        descriptions.append(description.reshape(-1, 6))
-        sizes.append(_bank_sizes(bank, columns))
-    return np.concatenate(descriptions), np.concatenate(sizes)
-
-
-def _bank_sizes(bank: Bank, columns: Array) -> Array:
-    sizes = np.empty((len(bank.sines), len(columns) + 1))
-    in_parallel(
-        lambda *share: _root_mean_squares(bank.values, bank.starts, columns, sizes, *share),
-        len(bank.values) > _PARALLEL_POINTS,
-    )
-    return sizes.ravel()
+def _described(bank: Bank, dimension: int) -> Array:
+    """Return each factor as the transform takes it."""
+    variants = np.arange(dimension + 1)
+    rows = np.empty((len(bank.sines), dimension + 1, 5), np.int64)
+    rows[:, :, 0], rows[:, :, 1] = bank.starts[:-1, None], np.diff(bank.starts)[:, None]
+    rows[:, :, 2] = 0 if bank.absolute else bank.sines[:, None] ^ (variants > 0)
+    rows[:, :, 3] = variants + dimension * (bank.absolute & (variants > 0))
+    return rows.reshape(-1, 5)
 
 
 def _transform(function: Callable[..., None], jobs: Sequence[tuple[object, ...]], grid: Array, scratch: Array) -> None:
@@ -271,12 +247,15 @@ def _distinct(numbers: Array) -> Array:
 def _stages(plan: transform.Plan, inputs: _Inputs, products: Products) -> list[tuple[Products, Array, Array]]:
     """Return sets of products, each with the left and the right factors that are on the grid for it."""
     left, right = _distinct(products.left), _distinct(products.right)
-    if plan.size * (len(left) + len(right)) <= _STAGED_POINTS:
+    most = inputs.most_points // plan.size - int(products.target[-1])
+    if len(left) + len(right) <= most:
         return [(products, left, right)]
-    # One bank and one angle of the left factors at a time; the right factors stay on the grid while they serve.
-    width, stages = len(inputs.columns) + 1, []
-    labels = inputs.bank_ends.searchsorted(products.left, "right") * width + products.left % width
-    right_banks = inputs.bank_ends.searchsorted(right, "right")
+    # One bank of the left factors at a time, or one angle of it; the right factors stay on the grid while they serve.
+    width, stages = (len(inputs.weights) + 1) // 2, []
+    left_banks, right_banks = (inputs.bank_ends.searchsorted(side, "right") for side in (left, right))
+    labels = inputs.bank_ends.searchsorted(products.left, "right") * width
+    if np.bincount(left_banks).max() + np.bincount(right_banks).max() > most:
+        labels += products.left % width
     for label in _distinct(labels):
         chosen = np.flatnonzero(labels == label)
         own = Products(products.left[chosen], products.right[chosen], products.weight[chosen], products.target[chosen])
@@ -290,14 +269,14 @@ def _multiply(plan: transform.Plan, inputs: _Inputs, products: Products, workspa
     # An odd number of rows spreads the tiles over the sets of the cache.
     height = (targets + max(len(left) + len(right) for _, left, right in stages)) | 1
     grid = workspace.get("grid", plan.size // TILE, height, TILE)
-    places, resident = inputs.descriptions[:, 5], -1
+    places, resident, is_large = inputs.descriptions[:, 4], -1, grid.size > _CACHED_POINTS
     for index, (own, left, right) in enumerate(stages):
         first = targets + len(right)
         places[right], places[left] = np.arange(targets, first), np.arange(first, first + len(left))
         needed = left if right[0] == resident else np.sort(np.concatenate([left, right]))
         resident, cuts = right[0], [0, *needed.searchsorted(inputs.bank_ends).tolist()]
         jobs = [
-            (plan, inputs.columns, bank.values, inputs.descriptions[needed[a:b]], inputs.scales[needed[a:b]])
+            (plan, inputs.weights, bank.values, inputs.descriptions[needed[a:b]], inputs.scales[needed[a:b]], is_large)
             for bank, a, b in zip(inputs.banks, cuts, cuts[1:], strict=False)
             if a < b
         ]

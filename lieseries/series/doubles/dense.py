@@ -6,8 +6,9 @@ key holds the monomial, and the sine in the lowest bit. Monomials and parities t
 
 from __future__ import annotations
 
-import math
+import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import cast
 
@@ -18,17 +19,16 @@ from lieseries.scalars.field import Field
 from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
 from lieseries.series.blocks import unit_ball_suprema
 from lieseries.series.divisors import Divisors
+from lieseries.series.doubles import row_kernels
 from lieseries.series.doubles.convolution import Bank, Convolved, Products, Workspace, convolve
 from lieseries.series.doubles.sparse import DoublePiece, SparsePiece, SparseRing
-from lieseries.series.harmonics import HalfBall, half_ball, orientation
+from lieseries.series.harmonics import half_ball, orientation
 from lieseries.series.resonance import Module
 from lieseries.series.ring import Weights
 from lieseries.series.space import Space
-from lieseries.system.compiled import kernel
 from lieseries.system.machine import in_parallel
 
 Array = np.ndarray
-Operand = tuple[Array, Array, Array, Array]
 POWER_BITS = 10
 _TRANSFORM_NOISE = 4 * UNIT_ROUNDOFF  # of a row's size; about ten times the largest error seen against direct products
 _PARALLEL_VALUES = 100_000
@@ -36,70 +36,6 @@ _PARALLEL_VALUES = 100_000
 
 def _key_units(actions: int) -> Array:
     return 2 << POWER_BITS * np.arange(actions, dtype=np.int64)
-
-
-@kernel
-def _add_rows(first: Operand, second: Operand, total: Operand, enclose: bool, share: int, shares: int) -> None:
-    """Each operand is (values, errors, the start of each row of the total, its length)."""
-    (x, x_errors, x_starts, x_lengths), (y, y_errors, y_starts, y_lengths), (z, z_errors, z_starts, z_lengths) = (
-        first,
-        second,
-        total,
-    )
-    for row in range(share, len(z_lengths), shares):
-        a, b, c = np.uint64(x_starts[row]), np.uint64(y_starts[row]), np.uint64(z_starts[row])
-        shared, length = np.uint64(min(x_lengths[row], y_lengths[row])), np.uint64(z_lengths[row])
-        longer, longer_errors, d = (x, x_errors, a) if x_lengths[row] > y_lengths[row] else (y, y_errors, b)
-        noise = 0.0 if enclose else z_errors[row]
-        for h in range(shared):
-            value = x[a + h] + y[b + h]
-            z[c + h] = 0.0 if abs(value) <= noise else value
-        for h in range(shared, length):
-            z[c + h] = 0.0 if abs(longer[d + h]) <= noise else longer[d + h]
-        if enclose:
-            for h in range(shared):
-                z_errors[c + h] = (x_errors[a + h] + y_errors[b + h] + UNIT_ROUNDOFF * abs(z[c + h])) * (
-                    1 + 8 * UNIT_ROUNDOFF
-                )
-            for h in range(shared, length):
-                z_errors[c + h] = longer_errors[d + h]
-
-
-@kernel
-def _masses(
-    values: Array,
-    errors: Array,
-    starts: Array,
-    groups: Array,
-    sizes: Array,
-    weights: Array,
-    enclose: bool,
-    masses: Array,
-    share: int,
-    shares: int,
-) -> None:
-    """For each monomial, with rows groups[i] to groups[i + 1], sum √(cos² + sin²) × weight by Fourier size."""
-    unweighted = True
-    for weight in weights:
-        unweighted = unweighted and weight == 1
-    for group in range(share, len(groups) - 1, shares):
-        first, last = groups[group], groups[group + 1] - 1
-        first_length, last_length = starts[first + 1] - starts[first], starts[last + 1] - starts[last]
-        if first == last and not enclose and masses.shape[1] == 1 and unweighted:
-            total = 0.0
-            for h in range(np.uint64(starts[first]), np.uint64(starts[first + 1])):
-                total += abs(values[h])
-            masses[group, 0] = total
-            continue
-        for h in range(max(first_length, last_length)):
-            a = b = 0.0
-            if h < first_length:
-                a = abs(values[starts[first] + h]) + (errors[starts[first] + h] if enclose else 0.0)
-            if last > first and h < last_length:
-                b = abs(values[starts[last] + h]) + (errors[starts[last] + h] if enclose else 0.0)
-                a, b = max(a, b), min(a, b)
-                a *= math.sqrt(1 + (b / a) * (b / a)) if b > 0 else 1.0
-            masses[group, sizes[h]] += a * weights[h]
 
 
 def _product_radii(values: Array, radii: Array, factor: Array | float, factor_radius: Array | float) -> Array:
@@ -116,11 +52,29 @@ class RowRing(SparseRing):
         super().__init__(space, field, encloses)
         self.angles = list(angles) if space.angle_count == space.size else []
         self.workspace = Workspace()
+        self._fourier: dict[Weights, tuple[Array, Array]] = {}
         if space.angle_count == space.size:
             self.has_fourier_rows, self.bytes_per_term = True, 40.0 if encloses else 14.0
 
     def release(self) -> None:
-        self.workspace.buffers.clear()
+        self.workspace.clear()
+
+    def harmonics(self, count: int) -> Array:
+        """Return the first harmonics of a row, with a column for every angle."""
+        harmonics = np.zeros((count, self.space.size), np.int16)
+        harmonics[:, self.angles] = half_ball(len(self.angles), 0).columns[:, :count].T
+        return harmonics
+
+    def fourier_weights(self, weights: Weights, count: int) -> tuple[Array, Array]:
+        """Return the Fourier size and the weight of the first harmonics of a row."""
+        known = self._fourier.get(weights)
+        if known is None or len(known[0]) < count:
+            harmonics = self.harmonics(count)
+            sizes, factors = weights.fourier(harmonics)
+            if weights.column is not None:
+                factors *= np.abs(harmonics[:, weights.column])
+            known = self._fourier[weights] = sizes.astype(np.int16), factors
+        return known[0][:count], known[1][:count]
 
 
 class DensePiece(DoublePiece):
@@ -136,6 +90,7 @@ class DensePiece(DoublePiece):
         self.estimates = np.zeros(len(keys)) if estimates is None else estimates
         self.ring, self.count = ring, len(values)
         self.keys, self.starts, self.values, self.errors = keys, starts, values, errors
+        self._known_masses: dict[Weights, Array] = {}
 
     def __bool__(self) -> bool:
         return bool(self.values[:64].any() or self.values.any() or (self.ring.encloses and self.errors.any()))
@@ -148,16 +103,8 @@ class DensePiece(DoublePiece):
     def powers(self) -> Array:
         return np.asarray(self.keys[:, None] // _key_units(self.ring.space.size) % (1 << POWER_BITS))
 
-    @property
-    def _ball(self) -> HalfBall:
-        return half_ball(len(self.ring.angles), 0)
-
     def _harmonics(self) -> Array:
-        """Return the harmonics of the longest row, with a column for every angle."""
-        count = self.lengths.max(initial=1)
-        harmonics = np.zeros((count, self.ring.space.size), np.int16)
-        harmonics[:, self.ring.angles] = self._ball.columns[:, :count].T
-        return harmonics
+        return self.ring.harmonics(self.lengths.max(initial=1))
 
     @classmethod
     def from_sparse(cls, piece: SparsePiece) -> DensePiece:
@@ -203,28 +150,34 @@ class DensePiece(DoublePiece):
 
     def plus(self, other: DensePiece | None = None) -> DensePiece:
         """Return the sum, with its rows in order and without its noise."""
-        keys, enclose = np.union1d(self.keys, self.keys if other is None else other.keys), self.ring.encloses
-        operands, (noise, estimates) = [], np.zeros((2, len(keys)))
-        for piece in (self, other):
-            starts, lengths = np.zeros((2, len(keys)), np.int64)
-            if piece is not None:
-                places = np.searchsorted(keys, piece.keys)
-                starts[places], lengths[places] = piece.starts[:-1], piece.lengths
-                noise[places] += 0 if enclose else piece.errors
-                estimates[places] = np.hypot(estimates[places], piece.estimates)
-            operands.append(
-                (self.values, self.errors, starts, lengths)
-                if piece is None
-                else (piece.values, piece.errors, starts, lengths)
-            )
-        lengths = np.maximum(operands[0][3], operands[1][3])
-        starts = np.concatenate([[0], np.cumsum(lengths)])
-        values, errors = np.empty(starts[-1]), np.empty(starts[-1]) if enclose else noise
-        in_parallel(
-            lambda *share: _add_rows(*operands, (values, errors, starts, lengths), enclose, *share),
-            len(values) > _PARALLEL_VALUES,
+        keys = np.union1d(self.keys, self.keys if other is None else other.keys)
+        lengths = np.maximum(
+            self._among(keys, self.lengths), other._among(keys, other.lengths) if other is not None else 0
         )
-        return DensePiece(self.ring, keys, starts, values, errors, np.maximum(estimates, noise))
+        starts = np.concatenate([[0], np.cumsum(lengths)])
+        errors = np.zeros(starts[-1] if self.ring.encloses else len(keys))
+        total = DensePiece(self.ring, keys, starts, np.zeros(starts[-1]), errors)
+        total._absorb(self, cuts=other is None)
+        if other is not None:
+            total._absorb(other)
+        return total
+
+    def _among(self, keys: Array, by_row: Array) -> Array:
+        """Return an entry for each of `keys`, which hold this piece's: that of its row, or zero."""
+        entries = np.zeros(len(keys), by_row.dtype)
+        entries[np.searchsorted(keys, self.keys)] = by_row
+        return entries
+
+    def _absorb(self, other: DensePiece, cuts: bool = True) -> None:
+        """Add a piece in place. This one must have room for it, and be known to nobody else yet."""
+        keys, enclose, noise = self.keys, self.ring.encloses, np.zeros(len(self.keys))
+        if not enclose:
+            self.errors += other._among(keys, other.errors)
+            noise = self.errors if cuts else noise
+            self.estimates = np.maximum(np.hypot(self.estimates, other._among(keys, other.estimates)), noise)
+        addend = other.values, other.errors, other._among(keys, other.starts[:-1]), other._among(keys, other.lengths)
+        add = functools.partial(row_kernels.add_rows, self.values, self.errors, self.starts, noise, addend, enclose)
+        in_parallel(add, self.count > _PARALLEL_VALUES)
 
     def scaled(self, factor: Fraction | acb) -> DensePiece:
         middle, _, radius, _ = self.rectangle_of(factor)[0]
@@ -279,26 +232,36 @@ class DensePiece(DoublePiece):
             rest.errors[resonant] = 0
         return rest
 
+    @property
+    def _groups(self) -> Array:
+        """Where the rows of each monomial start."""
+        return np.append(np.flatnonzero(np.diff(self.keys >> 1, prepend=-1)), len(self.keys))
+
+    def _masses(self, weights: Weights) -> Array:
+        """Return the weighted sum of each monomial's coefficients, by Fourier size. A proof asks many times."""
+        if weights not in self._known_masses:
+            sizes, factors = self.ring.fourier_weights(weights, self.lengths.max(initial=1))
+            groups, enclose = self._groups, self.ring.encloses and weights.radii
+            masses = np.zeros((len(groups) - 1, sizes.max() + 1))
+            arguments = self.values, self.errors, self.starts, groups, sizes, factors, enclose, masses
+            in_parallel(functools.partial(row_kernels.masses, *arguments), self.count > _PARALLEL_VALUES)
+            self._known_masses[weights] = masses
+        return self._known_masses[weights]
+
     def majorant(self, weights: Weights) -> Array:
-        sizes, factors = weights.fourier(self._harmonics())
-        groups = np.append(np.flatnonzero(np.diff(self.keys >> 1, prepend=-1)), len(self.keys))
-        masses = np.zeros((len(groups) - 1, sizes.max() + 1))
-        arguments = (
-            self.values,
-            self.errors,
-            self.starts,
-            groups,
-            sizes,
-            factors,
-            self.ring.encloses and weights.radii,
-            masses,
-        )
-        in_parallel(lambda *share: _masses(*arguments, *share), len(self.values) > _PARALLEL_VALUES)
-        powers = self.powers[groups[:-1]]
+        size, powers, column = self.ring.space.size, self.powers[self._groups[:-1]], weights.column
+        by_action = column is not None and column >= size
+        masses = self._masses(replace(weights, on_ball=True, on_discs=True, column=None if by_action else column))
+        if column is not None and by_action:
+            masses = masses * powers[:, column - size, None]
         table = np.zeros((powers.sum(axis=1).max(initial=0) + 1, 1, masses.shape[1]))
         floor = RADIUS_FLOOR * self.ring.encloses * (masses > 0)
         np.add.at(table[:, 0], powers.sum(axis=1), masses * weights.of_actions(powers)[:, None] + floor)
-        return np.asarray(rounded_up(table, len(sizes) + len(groups) + 200)) if self.ring.encloses else table
+        return (
+            np.asarray(rounded_up(table, self.lengths.max(initial=1) + len(powers) + 200))
+            if self.ring.encloses
+            else table
+        )
 
     def has_terms(self) -> bool:
         return bool(self)
@@ -314,36 +277,52 @@ class DensePiece(DoublePiece):
     def _bank(self, values: Array, absolute: bool) -> Bank:
         return Bank(values, self.starts, self.keys & 1, absolute)
 
-    def transform_bracket(self, other: DensePiece) -> DensePiece:
-        ring, dimension = self.ring, len(self.ring.angles)
-        keys, products = _bracket_products(self, other)
+    def transform_bracket(self, other: DensePiece, addend: DensePiece | None = None) -> DensePiece:
+        """Return {self, other}; with an `addend`, their sum, which then takes no memory of its own."""
+        ring, (keys, products) = self.ring, _bracket_products(self, other)
+        room = np.zeros(len(keys), np.int64)
+        if addend is not None:
+            own, keys = keys, np.union1d(keys, addend.keys)
+            products = replace(products, target=keys.searchsorted(own)[products.target])
+            room = addend._among(keys, addend.lengths)
         banks = [self._bank(self.values, False), other._bank(other.values, False)]
-        middle = convolve(dimension, banks, products, keys & 1, ring.workspace)
-        if not ring.encloses:
+        middle = convolve(len(ring.angles), banks, products, keys & 1, room, ring.workspace)
+        if ring.encloses:
+            result = self._enclosed(keys, middle, self._spread(other, products, np.diff(middle.starts)))
+        else:
             noise = _TRANSFORM_NOISE * middle.sizes
             carried = _carried_errors(np.concatenate([self.estimates, other.estimates]), middle, products)
-            return DensePiece(ring, keys, middle.starts, middle.values, noise, np.hypot(noise, carried))._trimmed()
-        # The radius is the same bracket in absolute values, of (|f| + rad f) with rad g and of rad f with |g|.
-        offset = (dimension + 1) * (len(self.keys) + len(other.keys))
+            result = DensePiece(ring, keys, middle.starts, middle.values, noise, np.hypot(noise, carried))
+        if addend is not None:
+            result._absorb(addend)
+        return result._trimmed()
+
+    def _spread(self, other: DensePiece, products: Products, room: Array) -> Convolved:
+        """Return the same bracket in absolute values, of (|f| + rad f) with rad g and of rad f with |g|."""
+        dimension, reach = len(self.ring.angles), np.abs(self.values)
+        reach += self.errors
         banks = [
-            self._bank(rounded_up(np.abs(self.values) + self.errors, 1), True),
+            self._bank(reach, True),
             other._bank(other.errors, True),
             self._bank(self.errors, True),
             other._bank(np.abs(other.values), True),
         ]
+        offset = (dimension + 1) * (len(self.keys) + len(other.keys))
         left, right = ((part[:, None] + [0, offset]).ravel() for part in (products.left, products.right))
         both = Products(left, right, np.repeat(np.abs(products.weight), 2), np.repeat(products.target, 2))
-        spread = convolve(dimension, banks, both, np.zeros_like(keys), ring.workspace)
-        lengths = np.diff(spread.starts)
-        radii = np.maximum(spread.values, 0, out=spread.values)
-        radii += np.repeat(spread.errors + middle.errors + RADIUS_FLOOR, lengths)
-        radii *= 1 + 8 * UNIT_ROUNDOFF
+        return convolve(dimension, banks, both, np.zeros_like(room), room, self.ring.workspace)
+
+    def _enclosed(self, keys: Array, middle: Convolved, spread: Convolved) -> DensePiece:
+        ring, radii, lengths = self.ring, spread.values, np.maximum(spread.lengths, middle.lengths)
+        errors = spread.errors + middle.errors + RADIUS_FLOOR
+        finish = functools.partial(row_kernels.finish_radii, radii, spread.starts, lengths, errors)
+        in_parallel(finish, len(radii) > _PARALLEL_VALUES)
         radii[spread.starts[:-1][(keys & 1 == 1) & (lengths > 0)]] = 0  # sin 0 = 0
-        result = DensePiece(ring, keys, spread.starts, middle.values, radii)
-        if not np.array_equal(middle.starts, spread.starts):  # Some row has radii alone.
-            middles = DensePiece(ring, keys, middle.starts, middle.values, np.zeros_like(middle.values))
-            result = middles.plus(DensePiece(ring, keys, spread.starts, np.zeros_like(radii), radii))
-        return result._trimmed()
+        if np.array_equal(middle.starts, spread.starts):
+            return DensePiece(ring, keys, middle.starts, middle.values, radii)
+        result = DensePiece(ring, keys, spread.starts, np.zeros_like(radii), radii)  # Some row has radii alone.
+        result._absorb(DensePiece(ring, keys, middle.starts, middle.values, np.zeros_like(middle.values)))
+        return result
 
     def _trimmed(self) -> DensePiece:
         """Return the piece without its empty rows."""

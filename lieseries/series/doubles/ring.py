@@ -68,12 +68,23 @@ class DoubleRing(RowRing):
             return (
                 self._in_lines(f, g, sign, self.axis) if f.count >= g.count else self._in_lines(g, f, -sign, self.axis)
             )
-        direct = not (self.angles and sign == 1) or (
+        if sign == 1 and self._takes_transforms(f, g):
+            return self._dense_factor(f).transform_bracket(self._dense_factor(g))
+        return super().multiply(f, g, sign)
+
+    def sum_with_brackets(self, pieces: Sequence[Piece], pairs: Sequence[tuple[Piece, Piece]]) -> Piece:
+        if len(pieces) == len(pairs) == 1 and self.angles:
+            f, g = cast("tuple[DoublePiece, DoublePiece]", pairs[0])
+            if self._takes_transforms(f, g) and self._fits_dense(pieces[0]):
+                return self._dense_factor(f).transform_bracket(self._dense_factor(g), self._dense(pieces[0]))
+        return super().sum_with_brackets(pieces, pairs)
+
+    def _takes_transforms(self, f: DoublePiece, g: DoublePiece) -> bool:
+        if not self.angles or (
             isinstance(f, SparsePiece) and isinstance(g, SparsePiece) and self._direct_is_cheap(f, g)
-        )
-        if direct or not (self._fits_dense(f) and self._fits_dense(g)):
-            return super().multiply(f, g, sign)
-        return self._dense_factor(f).transform_bracket(self._dense_factor(g))
+        ):
+            return False
+        return self._fits_dense(f) and self._fits_dense(g)
 
     def _dense_factor(self, piece: DoublePiece) -> DensePiece:
         dense = _ROWS.get(piece) or self._dense(piece)

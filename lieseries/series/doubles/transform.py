@@ -1,8 +1,9 @@
 """Cosine transforms between rows of Fourier coefficients and values on a lattice.
 
-A row is a cosine or a sine series. On the n points θ = 2π(j + 1/4)/n, with q = k·z, each of its terms is ± cos(q′θ) for
-one q′ < n, so one complex FFT of length n carries two rows. The values come out in a scrambled order, which a pointwise
-product does not mind. The FFT is written here because its rounding must be bounded: see docs/proof.md.
+A row is a cosine or a sine series. On the n points w = exp(2πi(j + 1/4)/n), with q = k·z, the harmonic k is w^q, and
+w^n = i. So a row plus i times another is a polynomial of degree below n, and one complex FFT carries both. Each pass
+splits a remainder modulo w^m − c into those modulo its factors. The values come out in a scrambled order, which a
+pointwise product does not mind. The FFT is written here because its rounding must be bounded: see docs/proof.md.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import functools
 import itertools
 import math
 import operator
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -20,42 +22,60 @@ from lieseries.scalars.balls import precision
 from lieseries.scalars.rounding import UNIT_ROUNDOFF
 from lieseries.series.harmonics import half_ball, lattice
 from lieseries.system.compiled import (
-    Simd,
+    Deferred,
+    fence,
     fma,
-    fms,
     has_wide_registers,
     inlined,
     kernel,
+    lane,
     prefetch,
-    reverse,
+    shuffled,
     store,
-    transpose8,
     vectors_of,
 )
 
 Array = np.ndarray
-Complex = tuple[Simd, Simd]  # eight real parts and eight imaginary parts
-load8, splat8 = vectors_of(8)
+TILE = 32  # points that the pointwise products handle at once
 _LANES = 8 if has_wide_registers() else 4  # Else a butterfly would not fit in the registers.
-load_part, splat_part = vectors_of(_LANES)
-TILE = 32  # points that the pointwise products handle at once: four vectors
-_CACHED_VECTORS = 192  # a transform of this many complex vectors fits in the first-level cache
-_AHEAD = 10  # tiles; a row's tiles lie too far apart for the processor to see them coming
-_GROUPS = 64  # of 64 points, gathered at once: long runs of each stream let the processor prefetch
-_ROOT_HALF, _SINE_THIRD = math.sqrt(0.5), math.sqrt(0.75)
+_LEAF = 64  # points
+_RADICES = (8, 6, 4, 3, -8, -6, -4, -3, -2, -1)  # The outermost pass has a negative one.
+_AHEAD = 6  # leaves; a row's tiles lie too far apart for the processor to see them coming
+_SLOTS_AHEAD = 24
+# w^q and w^−q over the powers below n that stand for them, by kind of slot. The last kind is the constant term's.
+_TURNS = np.array([(1, -1j), (1j, -1), (-1, 1j), (-1j, 1), (1, 1)])
+_COSINE_AND_SINE = np.array([_TURNS / 2, _TURNS * (-0.5j, 0.5j) * (np.arange(5) < 4)[:, None]])
+_WAVES = np.array([_COSINE_AND_SINE, 1j * _COSINE_AND_SINE]).view(np.float64)  # for the first row, and for the second
+load2, (load4, splat4) = vectors_of(2)[0], vectors_of(4)
+_low, _high = shuffled([0, 1]), shuffled([2, 3])
+_first_real, _first_imaginary = shuffled([0, 0]), shuffled([1, 1])
+
+
+def _butterflies() -> ModuleType:
+    from lieseries.series.doubles import butterflies
+
+    return butterflies
+
+
+_split = Deferred(lambda: _butterflies().radix_pass(_LANES, _RADICES, back=False))
+_join = Deferred(lambda: _butterflies().radix_pass(_LANES, _RADICES, back=True))
+_write_leaf = Deferred(lambda: _butterflies().leaf_pass(_LANES, TILE, back=False))
+_stream_leaf = Deferred(lambda: _butterflies().leaf_pass(_LANES, TILE, back=False, past_caches=True))
+_read_leaf = Deferred(lambda: _butterflies().leaf_pass(_LANES, TILE, back=True))
 
 
 class Plan(NamedTuple):
     size: int
-    slots: Array  # for each harmonic, 4 q′ + 2 (its sine changes sign) + (its cosine changes sign)
-    passes: Array  # rows (radix, length, offset into twiddles)
-    twiddles: Array
-    phases: Array
+    depth: int  # of the passes above the leaves
+    room: int  # doubles of scratch that it needs
+    slots: Array  # for each harmonic, 4 (the place of w^q) + its kind, and the place of w^−q
+    nodes: Array  # depth first, rows (radix or 0 for a leaf, start, span, gap or the leaf's number, offset into roots)
+    roots: Array
 
     @property
     def relative_error(self) -> float:
         """A bound on the relative error of one transform."""
-        return 1.01 * 16 * (len(self.passes) + 3) * UNIT_ROUNDOFF
+        return 1.01 * 16 * (self.depth + 3) * UNIT_ROUNDOFF
 
 
 def _roots(numerators: Array, denominator: int) -> Array:
@@ -69,265 +89,126 @@ def _roots(numerators: Array, denominator: int) -> Array:
     return np.asarray(coarse[numerators // step] * fine[numerators % step])
 
 
-@functools.cache
-def _tables(size: int) -> tuple[Array, Array, Array]:
-    length, passes, angles, offset = size // 8, [], [], 0
-    while length > 1:
-        radix = 3 if length % 3 == 0 else 2 if length.bit_length() % 2 == 0 else 4
-        passes.append((radix, length, offset))
-        angles.append(np.outer(np.arange(length // radix), np.arange(1, radix)).ravel() * (4 * size // length))
-        offset += 2 * len(angles[-1])
-        length //= radix
-    cosets = 4 * np.arange(8) + 1
-    heads = [
-        np.arange(8) * (size // 8),
-        np.outer(cosets, np.arange(8)).ravel(),
-        np.outer(np.arange(0, size // 8, 8), cosets).ravel(),
-    ]
-    roots = _roots(np.concatenate(angles + heads), 4 * size).view(np.float64)
-    phases = roots[offset:].copy()
-    phases[16:144] = phases[16:144].reshape(8, 8, 2).transpose(0, 2, 1).ravel()  # eight complex vectors
-    return np.array(passes), roots[:offset].copy(), phases
+def _levels(size: int) -> list[tuple[int, int, int]]:
+    """Return the radix of each pass from the outermost on, with the span of the blocks that it makes and their gap."""
+    left, span, levels = size // _LEAF, 2 * _LEAF, list[tuple[int, int, int]]()
+    while left > 1 or not levels:
+        # A factor 2 is left to the outermost pass, or shared between two of radix 4.
+        radix = next(r for r in (6, 3, 4 if left == 16 else 8, 4, 2, 1) if left % r == 0)
+        gap = span + 16 * (span % 256 == 0)  # Blocks that lie a power of two apart would share a set of the cache.
+        levels.append((radix, span, gap))
+        left, span = left // radix, radix * gap
+    return levels[::-1]
+
+
+def _tree(size: int) -> tuple[Array, Array]:
+    """Return the nodes and their roots."""
+    levels, cosets, starts, ranks = _levels(size), *np.zeros((3, 1), np.int64)
+    below = list(itertools.accumulate(levels[::-1], lambda count, level: 1 + level[0] * count, initial=1))
+    nodes, powers = np.zeros((below.pop(), 5), np.int64), np.arange(1, 8)
+    angles = np.zeros((len(nodes), 14), np.int64)
+    for depth, (radix, span, gap) in enumerate(levels):
+        nodes[ranks, 1], nodes[ranks[:, None], [0, 2, 3]] = starts, (radix if depth else -radix, span, gap)
+        angles[ranks, :7] = np.outer(4 * cosets + 1, powers * (size // len(cosets) // radix))
+        steps = (cosets, len(cosets)), (starts, gap), (ranks + 1, below.pop())
+        cosets, starts, ranks = (np.add.outer(own, step * np.arange(radix)).ravel() for own, step in steps)
+    nodes[ranks, 1], nodes[ranks, 3] = starts, np.arange(len(ranks))
+    angles[ranks] = np.outer(4 * cosets + 1, [*(8 * powers), *powers])
+    used = np.arange(14) < np.where(nodes[:, :1], np.abs(nodes[:, :1]) - 1, 14)
+    nodes[:, 4] = 112 + 2 * (np.cumsum(used.sum(axis=1)) - used.sum(axis=1))
+    by_lane = np.outer(powers, np.arange(8)).ravel() * (4 * size // _LEAF)
+    roots = _roots(np.concatenate([by_lane, angles[used]]), 4 * size).view(np.float64)
+    roots[:112] = roots[:112].reshape(-1, _LANES, 2).transpose(0, 2, 1).flatten()
+    return nodes, roots
+
+
+def plan(dimension: int, radius: int) -> Plan:
+    return _plan(*lattice(dimension, radius))
 
 
 @functools.lru_cache(maxsize=64)
-def plan(dimension: int, radius: int) -> Plan:
-    size, z = lattice(dimension, radius)
-    ball = half_ball(dimension, radius)
-    return Plan(size, _slots(ball.columns, ball.counts[radius], np.array(z), size), *_tables(size))
+def _plan(size: int, z: tuple[int, ...], radius: int) -> Plan:
+    levels, ball, powers = _levels(size), half_ball(len(z), radius), np.arange(_LEAF)
+    # The outermost pass takes the even lanes from the first half of a vector's doubles, and the odd from the second.
+    places = 2 * (powers - powers % _LANES) + powers % 2 * _LANES + (powers % _LANES & ~1)
+    for radix, _, gap in levels[::-1]:
+        places = np.add.outer(gap * np.arange(radix), places).ravel()
+    slots = _slots(ball.columns, ball.counts[radius], np.array(z), places)
+    return Plan(size, len(levels), levels[0][0] * levels[0][2] + 48, slots, *_tree(size))
 
 
 @kernel
-def _slots(columns: Array, count: int, z: Array, size: int) -> Array:
-    slots = np.empty(count, np.uint32)
+def _slots(columns: Array, count: int, z: Array, places: Array) -> Array:
+    slots, size = np.zeros((count + _SLOTS_AHEAD, 2), np.uint32), len(places)
     for h in range(count):
         q = 0
         for j in range(len(z)):
             q += columns[j, h] * z[j]
-        q, signs = q % (4 * size), 0
-        if q >= 2 * size:
-            q, signs = q - 2 * size, 3
-        if q > size:
-            q, signs = 2 * size - q, signs ^ 1
-        slots[h] = 4 * q + signs
+        q %= 4 * size
+        power = q % size
+        slots[h, 0] = 4 * places[power] + (q // size if h else 4)
+        slots[h, 1] = places[size - power if h else 0]
     return slots
 
 
 @inlined
-def _get(data: Array, index: int) -> Complex:
-    return load8(data, 16 * index), load8(data, 16 * index + 8)
+def _describe(rows: Array, row: int) -> tuple[np.uint64, np.uint64, int, np.uint64, int]:
+    return np.uint64(rows[row, 0]), np.uint64(rows[row, 1]), rows[row, 2], np.uint64(rows[row, 3]), rows[row, 4]
 
 
 @inlined
-def _put(data: Array, index: int, z: Complex) -> None:
-    store(data, 16 * index, z[0])
-    store(data, 16 * index + 8, z[1])
-
-
-@inlined
-def _get_part(data: Array, index: int, lane: int) -> Complex:
-    return load_part(data, 16 * index + lane), load_part(data, 16 * index + lane + 8)
-
-
-@inlined
-def _put_part(data: Array, index: int, lane: int, z: Complex) -> None:
-    store(data, 16 * index + lane, z[0])
-    store(data, 16 * index + lane + 8, z[1])
-
-
-@inlined
-def _root_part(table: Array, index: int) -> Complex:
-    return splat_part(table[np.uint64(index)]), splat_part(table[np.uint64(index + 1)])
-
-
-@inlined
-def _swap(z: Complex) -> Complex:
-    return z[1], z[0]
-
-
-@inlined
-def _times(z: Complex, w: Complex) -> Complex:
-    return fms(z[0], w[0], z[1] * w[1]), fma(z[0], w[1], z[1] * w[0])
-
-
-@inlined
-def _root(table: Array, index: int) -> Complex:
-    return splat8(table[np.uint64(index)]), splat8(table[np.uint64(index + 1)])
-
-
-@inlined
-def _dft2(a: Complex, b: Complex) -> tuple[Complex, ...]:
-    return (a[0] + b[0], a[1] + b[1]), (a[0] - b[0], a[1] - b[1])
-
-
-@inlined
-def _dft2_turned(a: Complex, b: Complex) -> tuple[Complex, ...]:
-    """Return a + i b and a − i b."""
-    return (a[0] - b[1], a[1] + b[0]), (a[0] + b[1], a[1] - b[0])
-
-
-@inlined
-def _dft3(a: Complex, b: Complex, c: Complex) -> tuple[Complex, ...]:
-    total, difference = _dft2(b, c)
-    middle = fma(total[0], splat_part(-0.5), a[0]), fma(total[1], splat_part(-0.5), a[1])
-    second, third = _dft2_turned(
-        middle, (difference[0] * splat_part(_SINE_THIRD), difference[1] * splat_part(_SINE_THIRD))
-    )
-    return (a[0] + total[0], a[1] + total[1]), second, third
-
-
-@inlined
-def _dft4(a: Complex, b: Complex, c: Complex, d: Complex) -> tuple[Complex, ...]:
-    even_sum, even_difference = _dft2(a, c)
-    odd_sum, odd_difference = _dft2(b, d)
-    first, third = _dft2(even_sum, odd_sum)
-    second, fourth = _dft2_turned(even_difference, odd_difference)
-    return first, second, third, fourth
-
-
-@inlined
-def _dft8(data: Array, at: int) -> None:
-    e0, e1, e2, e3 = _dft4(_get(data, at), _get(data, at + 2), _get(data, at + 4), _get(data, at + 6))
-    o0, o1, o2, o3 = _dft4(_get(data, at + 1), _get(data, at + 3), _get(data, at + 5), _get(data, at + 7))
-    eighth = splat8(_ROOT_HALF), splat8(_ROOT_HALF)
-    pairs = _dft2(e0, o0), _dft2(e1, _times(o1, eighth)), _dft2_turned(e2, o2), _dft2_turned(e3, _times(o3, eighth))
-    for index in range(4):
-        _put(data, at + index, pairs[index][0])
-        _put(data, at + index + 4, pairs[index][1])
-
-
-@kernel
-def _pass(
-    data: Array, start: int, stop: int, radix: int, length: int, twiddles: Array, offset: int, back: bool
-) -> None:
-    """Apply butterflies and then twiddles to each block of `length`; going back, the transpose of that."""
-    gap = length // radix
-    for block in range(start, stop, length):
-        for position in range(gap):
-            at, root = block + position, offset + 2 * (radix - 1) * position
-            for lane in range(0, 8, _LANES):
-                a, b, w = _get_part(data, at, lane), _get_part(data, at + gap, lane), _root_part(twiddles, root)
-                if radix == 4:
-                    c, d = _get_part(data, at + 2 * gap, lane), _get_part(data, at + 3 * gap, lane)
-                    w2, w3 = _root_part(twiddles, root + 2), _root_part(twiddles, root + 4)
-                    if gap == 1:
-                        a, b, c, d = _dft4(a, b, c, d)
-                    elif back:
-                        a, b, c, d = _dft4(a, _times(b, w), _times(c, w2), _times(d, w3))
-                    else:
-                        a, b, c, d = _dft4(a, b, c, d)
-                        b, c, d = _times(b, w), _times(c, w2), _times(d, w3)
-                    _put_part(data, at + 2 * gap, lane, c)
-                    _put_part(data, at + 3 * gap, lane, d)
-                elif radix == 3:
-                    c, w2 = _get_part(data, at + 2 * gap, lane), _root_part(twiddles, root + 2)
-                    if back:
-                        a, b, c = _dft3(a, _times(b, w), _times(c, w2))
-                    else:
-                        a, b, c = _dft3(a, b, c)
-                        b, c = _times(b, w), _times(c, w2)
-                    _put_part(data, at + 2 * gap, lane, c)
-                elif back:
-                    a, b = _dft2(a, _times(b, w))
-                else:
-                    a, b = _dft2(a, b)
-                    b = _times(b, w)
-                _put_part(data, at, lane, a)
-                _put_part(data, at + gap, lane, b)
-
-
-@kernel
-def _fft(data: Array, passes: Array, twiddles: Array, grid: Array, first_row: int, second_row: int, back: bool) -> None:
-    """Transform eight interleaved sequences, and write the real and the imaginary parts to two rows of the grid.
-
-    Going back, they come from there. It goes depth first, so that the short passes and that copy run in cache.
-    """
-    leaf, block = passes[-1, 1], grid.shape[1] * TILE
-    for level in range(len(passes) - 1, -1, -1):
-        leaf = passes[level, 1] if passes[level, 1] <= _CACHED_VECTORS else leaf
-    for start in range(0, passes[0, 1], leaf):
-        for vector in range(start, start + leaf if back else 0):
-            at = (vector >> 2) * block + 8 * (vector & 3)
-            prefetch(grid, at + _AHEAD * block + first_row * TILE)
-            prefetch(grid, at + _AHEAD * block + second_row * TILE)
-            _put(data, vector, (load8(grid, at + second_row * TILE), load8(grid, at + first_row * TILE)))
-        for step in range(len(passes)):
-            level = len(passes) - 1 - step if back else step
-            span = max(passes[level, 1], leaf)
-            first = start + leaf - span if back else start
-            if first % span == 0 and first >= 0:
-                _pass(data, first, first + span, passes[level, 0], passes[level, 1], twiddles, passes[level, 2], back)
-        for vector in range(start, 0 if back else start + leaf):
-            at = (vector >> 2) * block + 8 * (vector & 3)
-            prefetch(grid, at + _AHEAD * block + first_row * TILE)
-            prefetch(grid, at + _AHEAD * block + second_row * TILE)
-            real, imaginary = _get(data, vector)
-            store(grid, at + second_row * TILE, imaginary)
-            store(grid, at + first_row * TILE, real)  # A row without a partner is given twice.
-
-
-@inlined
-def _twist(data: Array, group: int, phases: Array) -> None:
-    """Multiply eight vectors of coefficients by the phases of the eight cosets of the grid."""
-    for coset in range(8):
-        turned = _times(_get(data, 8 * group + coset), _get(phases, 1 + coset))
-        _put(data, 8 * group + coset, _times(turned, _root(phases, 144 + 16 * group + 2 * coset)))
+def _expect(scratch: Array, slots: Array, h: int) -> None:
+    coming = h + np.uint64(_SLOTS_AHEAD)
+    prefetch(scratch, slots[coming, 0] >> 2)
+    prefetch(scratch, slots[coming, 1])
 
 
 @kernel
 def to_grid(
     plan: Plan,
-    columns: Array,
+    weights: Array,
     values: Array,
     rows: Array,
     scales: Array,
+    past_caches: bool,
     grid: Array,
     scratch: Array,
     share: int,
     shares: int,
 ) -> None:
-    """Write the values of rows into grid[tile, row, point].
+    """Write the values of rows into grid[tile, row, point], which must start at a multiple of 64 bytes.
 
-    Each of `rows` is (start, length, is a sine, angle whose k_j weighs it or −1, 1 to weigh by |k_j|, row of the grid).
+    Each of `rows` is (start, length, is a sine, the row of `weights` that multiplies it, row of the grid).
     """
-    size, slots, phases = plan.size, plan.slots, plan.phases
-    stride, data = size + 8, scratch[2 * size + 16 :]
-    for pair in range(2 * share, len(rows), 2 * shares):
-        present = min(2, len(rows) - pair)
-        for index in range(0, 2 * stride, 8):
-            store(scratch, index, splat8(0.0))
-        for part in range(present):
-            start, length, sine, angle, absolute = _describe(rows, pair + part)
-            half, origin, direction = 0.5 * scales[pair + part], part * stride + sine * size, 1 - 2 * sine
-            for h in range(length):
-                slot = np.int64(slots[h])
-                weight = 1 if angle < 0 else abs(columns[angle, h]) if absolute else columns[angle, h]
-                signed = weight * (1 - 2 * ((slot >> sine) & 1))
-                scratch[np.uint64(origin + direction * (slot >> 2))] = half * values[np.uint64(start + h)] * signed
-            scratch[part * stride] *= 2
-            scratch[part * stride + size] = 0.0
-        for first in range(0, size // 64, _GROUPS):
-            last = min(first + _GROUPS, size // 64)
-            for u in range(8):
-                phase, offset = _root(phases, 2 * u), u * (size // 8)
-                for group in range(first, last):
-                    p = offset + 8 * group
-                    folded = (
-                        load8(scratch, p) + reverse(load8(scratch, stride + size - p - 7)),
-                        load8(scratch, stride + p) - reverse(load8(scratch, size - p - 7)),
-                    )
-                    _put(data, 8 * group + u, _times(folded, phase))
-            for group in range(first, last):
-                _dft8(data, 8 * group)
-                _twist(data, group, phases)
-                transpose8(data, 128 * group)
-                transpose8(data, 128 * group + 8)
-        _fft(data, plan.passes, plan.twiddles, grid, rows[pair, 5], rows[pair + present - 1, 5], np.bool_(False))
-
-
-@inlined
-def _describe(rows: Array, row: int) -> tuple[int, int, int, int, int]:
-    return rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3], rows[row, 4]
+    slots, nodes, roots, waves, block = plan.slots, plan.nodes, plan.roots, plan.room - 48, grid.shape[1] * TILE
+    for first in range(2 * share, len(rows), 2 * shares):
+        second = min(first + 1, len(rows) - 1)
+        a, a_length, a_sine, a_weight, a_row = _describe(rows, first)
+        b, b_length, b_sine, b_weight, b_row = _describe(rows, second)
+        for index in range(0, waves, 4):
+            store(scratch, index, splat4(0.0))
+        for kind in range(5):
+            store(scratch, waves + 8 * kind, load4(_WAVES, 20 * a_sine + 4 * kind) * splat4(scales[first]))
+            store(scratch, waves + 8 * kind + 4, load4(_WAVES, 40 + 20 * b_sine + 4 * kind) * splat4(scales[second]))
+        for h in range(max(a_length, b_length)):
+            _expect(scratch, slots, h)
+            x = values[a + h] * weights[a_weight, h] if h < a_length else 0.0
+            y = values[b + h] * weights[b_weight, h] if h < b_length else 0.0
+            slot, mirror = np.int64(slots[h, 0]), np.int64(slots[h, 1])
+            place, wave = slot >> 3 << 1, waves + 8 * (slot & 7)
+            both = fma(splat4(x), load4(scratch, wave), splat4(y) * load4(scratch, wave + 4))
+            store(scratch, place, load2(scratch, place) + _low(both))
+            store(scratch, mirror, load2(scratch, mirror) + _high(both))
+        for node in range(np.uint64(len(nodes))):
+            radix, start, gap, offset = nodes[node, 0], nodes[node, 1], nodes[node, 3], nodes[node, 4]
+            at = gap * (_LEAF // TILE) * block
+            if radix:
+                _split(scratch, roots, radix, start, nodes[node, 2], gap, offset)
+            elif past_caches:
+                _stream_leaf(scratch, roots, grid, start, offset, at + a_row * TILE, at + b_row * TILE, block)
+            else:
+                _write_leaf(scratch, roots, grid, start, offset, at + a_row * TILE, at + b_row * TILE, block)
+    fence()
 
 
 @kernel
@@ -338,36 +219,34 @@ def from_grid(
 
     The inverse is the conjugate of the transpose. Swapping real and imaginary parts before and after conjugates it.
     """
-    size, slots, phases = plan.size, plan.slots, plan.phases
-    stride, data = size + 8, scratch[2 * size + 16 :]
-    for pair in range(2 * share, len(rows), 2 * shares):
-        present = min(2, len(rows) - pair)
-        _fft(data, plan.passes, plan.twiddles, grid, rows[pair, 5], rows[pair + present - 1, 5], np.bool_(True))
-        for first in range(0, size // 64, _GROUPS):
-            last = min(first + _GROUPS, size // 64)
-            for group in range(first, last):
-                transpose8(data, 128 * group)
-                transpose8(data, 128 * group + 8)
-                _twist(data, group, phases)
-                _dft8(data, 8 * group)
-            for u in range(8):
-                phase, offset = _root(phases, 2 * u), u * (size // 8)
-                for group in range(first, last):
-                    real, imaginary = _swap(_times(_get(data, 8 * group + u), phase))
-                    store(scratch, offset + 8 * group, real)
-                    store(scratch, stride + offset + 8 * group, imaginary)
-        scratch[size] = scratch[stride + size] = 0.0
-        for part in range(present):
-            for p in range(0, size, 8):
-                own, other = (
-                    load8(scratch, part * stride + p),
-                    reverse(load8(scratch, (1 - part) * stride + size - p - 7)),
-                )
-                store(data, p, own + other if part else own - other)
-            data[size] = 0.0
-            start, length, sine, _, _ = _describe(rows, pair + part)
-            scale, origin, direction = scales[pair + part] / size, sine * size, 1 - 2 * sine
-            for h in range(length):
-                slot = np.int64(slots[h])
-                signed = scale * (1 - 2 * ((slot >> sine) & 1))
-                values[np.uint64(start + h)] = signed * data[np.uint64(origin + direction * (slot >> 2))]
+    slots, nodes, roots, waves, block = plan.slots, plan.nodes, plan.roots, plan.room - 48, grid.shape[1] * TILE
+    for first in range(2 * share, len(rows), 2 * shares):
+        second = min(first + 1, len(rows) - 1)
+        a, a_length, a_sine, _, a_row = _describe(rows, first)
+        b, b_length, b_sine, _, b_row = _describe(rows, second)
+        for node in range(len(nodes) - 1, -1, -1):
+            radix, start, gap, offset = nodes[node, 0], nodes[node, 1], nodes[node, 3], nodes[node, 4]
+            if radix:
+                _join(scratch, roots, radix, start, nodes[node, 2], gap, offset)
+                continue
+            at = gap * (_LEAF // TILE) * block
+            for point in range(0, _LEAF, 8):
+                coming = at + (point // TILE - _AHEAD * (_LEAF // TILE)) * block + point % TILE
+                prefetch(grid, coming + a_row * TILE)
+                prefetch(grid, coming + b_row * TILE)
+            _read_leaf(scratch, roots, grid, start, offset, at + a_row * TILE, at + b_row * TILE, block)
+        for entry in range(20):
+            scale = (2.0 if entry < 16 else 1.0) / plan.size
+            scratch[waves + 2 * entry] = _WAVES.flat[20 * a_sine + entry] * scale * scales[first]
+            scratch[waves + 2 * entry + 1] = _WAVES.flat[40 + 20 * b_sine + entry] * scale * scales[second]
+        for h in range(max(a_length, b_length)):
+            _expect(scratch, slots, h)
+            slot = np.int64(slots[h, 0])
+            own, mirrored, wave = load2(scratch, slot >> 3 << 1), load2(scratch, slots[h, 1]), waves + 8 * (slot & 7)
+            both = fma(_first_real(own), load2(scratch, wave), _first_imaginary(own) * load2(scratch, wave + 2))
+            both = fma(_first_real(mirrored), load2(scratch, wave + 4), both)
+            both = fma(_first_imaginary(mirrored), load2(scratch, wave + 6), both)
+            if h < b_length:
+                values[b + h] = lane(both, 1)
+            if h < a_length:
+                values[a + h] = lane(both, 0)

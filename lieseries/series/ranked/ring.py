@@ -187,7 +187,7 @@ class RankedPiece(Piece):
         """Return Σ size × sup |monomial in the modes|, with each term times its exponent of weights.column."""
         ring, multiples = self.ring, np.ones(len(rows))
         if weights.column is not None:
-            multiples *= ring.exponents(key, factors[:1, :0])[0, weights.column]
+            multiples *= abs(ring.exponents(key, factors[:1, :0])[0, weights.column])
             for variable in np.flatnonzero(ring.columns == weights.column).tolist():
                 multiples += sum(factor == variable for factor in factors.T)
             rows, factors, multiples = (array.compress(multiples > 0, axis=0) for array in (rows, factors, multiples))
