@@ -18,20 +18,24 @@ _TINY = 2.0**-1000  # covers underflow
 _MOST_STEPS = 400
 
 
-def value(table: Array, point: Array) -> float:
-    """Return an upper bound on the majorant at `point`, whose u is at least 1."""
-    total = table
+def _upper_values(tables: Array, point: Array) -> Array:
+    """Return upper bounds on majorants of one shape at `point`, whose u is at least 1."""
+    shape = tables.shape[1:]
+    powers = np.ones((3, max(shape)))
+    powers[:, 1:] = point[:, None]
     with np.errstate(all="ignore"):
+        powers = np.maximum(powers.cumprod(axis=1), _TINY)
         for axis in (2, 1, 0):
-            powers = np.full(table.shape[axis], point[axis])
-            powers[0] = 1
-            total = total @ np.maximum(np.cumprod(powers), _TINY) + _TINY
-    bound = float(rounded_up(total, 2 * sum(table.shape) + 6))
-    return bound if bound < math.inf else math.inf  # Overflow may have left a nan.
+            tables = tables.reshape(-1, shape[axis]) @ powers[axis, : shape[axis]] + _TINY
+        return np.asarray(np.fmin(rounded_up(tables, 2 * sum(shape) + 6), math.inf))  # Overflow may have left a nan.
+
+
+def value(table: Array, point: Array) -> float:
+    return float(_upper_values(table[None], point)[0])
 
 
 def _values(table: Array, points: Array) -> Array:
-    """Return the same at each row of `points`."""
+    """Return an upper bound on one majorant at each row of `points`."""
 
     def powers(axis: int) -> Array:
         factors = np.where(np.arange(table.shape[axis])[:, None] > 0, points[:, axis], 1.0)
@@ -91,12 +95,9 @@ def lie_derivative(table: Array, field: Field, divisor: int) -> Array:
 
 def flow(field: Field, start: Array) -> list[Array] | None:
     """Return points y_1 … y_n such that the field's flow from `start` stays below y_i until the time i/n; or None."""
-
-    def rates(point: Array) -> Array:
-        return np.array([value(rate, point) for rate in field])
-
-    slope = rates(start)
     degrees = np.max([rate.shape for rate in field], axis=0)
+    tables = np.array([np.pad(rate, [(0, spare) for spare in degrees - rate.shape]) for rate in field])
+    slope = _upper_values(tables, start)
     stiffness = float((slope / start) @ (degrees + 8))
     if not stiffness < 1e4:
         return None
@@ -106,7 +107,7 @@ def flow(field: Field, start: Array) -> list[Array] | None:
         for _ in range(40):
             # While the flow is below `box` its rates are below those at the box, so it cannot leave through the top.
             box = rounded_up(points[-1] + 1.03 * slope / count, 16)
-            slope = rates(box)
+            slope = _upper_values(tables, box)
             end = rounded_up(points[-1] + slope / count, 2)
             if (end < box).all():
                 break

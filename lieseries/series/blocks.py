@@ -267,10 +267,11 @@ def unit_ball_suprema(powers: np.ndarray) -> np.ndarray:
 
     Each value is within 16 roundings for up to six variables: the table below is correctly rounded.
     """
-    degrees = powers.sum(axis=1)
+    columns = np.ascontiguousarray(powers.T, np.int64)  # numpy is slow along short rows.
+    degrees = columns.sum(axis=0)
     mantissas, exponents = _self_powers(1 << int(degrees.max(initial=1)).bit_length())
-    scale = exponents[powers].sum(axis=1) - exponents[degrees]
-    return np.sqrt(mantissas[powers].prod(axis=1) / mantissas[degrees] * 2.0 ** (scale % 2)) * 2.0 ** (scale // 2)
+    scale = exponents[columns].sum(axis=0) - exponents[degrees]
+    return np.ldexp(np.sqrt(mantissas[columns].prod(axis=0) / mantissas[degrees] * (1 + (scale & 1))), scale >> 1)
 
 
 @functools.cache

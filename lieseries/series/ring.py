@@ -135,19 +135,21 @@ class Piece(abc.ABC):
         in the modes and Fourier size n."""
         space = self.ring.space
         exponents, rows = self.rectangles()
-        exponents = exponents.astype(np.int64)
+        exponents = exponents.astype(np.int64, order="F")  # numpy is slow along short rows.
         angles, size = space.angle_count, space.size
         actions = exponents[:, size : size + angles]
-        parts = np.abs(rows[:, :2]) + rows[:, 2:] * (self.ring.encloses and weights.radii)
+        whole = self.ring.encloses and weights.radii
+        parts = [np.abs(rows[:, part]) + rows[:, 2 + part] * whole for part in (0, 1)]
         fourier_sizes, fourier_weights = weights.fourier(exponents[:, :angles])
-        masses = modulus(parts[:, 0], parts[:, 1]) * weights.of_actions(actions) * fourier_weights
+        masses = modulus(*parts) * weights.of_actions(actions) * fourier_weights
         for block, _, columns in space.placed if weights.on_discs else ():
             masses *= block.suprema(exponents[:, columns])
         masses *= 1 if weights.column is None else np.abs(exponents[:, weights.column])
         mode_degrees = exponents[:, angles:size].sum(axis=1) + exponents[:, size + angles :].sum(axis=1)
         indices = (actions.sum(axis=1), mode_degrees, fourier_sizes)
-        table = np.zeros([index.max(initial=0) + 1 for index in indices])
-        np.add.at(table, indices, masses + RADIUS_FLOOR * self.ring.encloses)
+        shape = [index.max(initial=0) + 1 for index in indices]
+        table = np.zeros(shape)
+        np.add.at(table.reshape(-1), np.ravel_multi_index(indices, shape), masses + RADIUS_FLOOR * self.ring.encloses)
         return np.asarray(rounded_up(table, len(masses) + 200)) if self.ring.encloses else table
 
     def norm(self, radius: float) -> float:

@@ -61,7 +61,7 @@ class RowRing(SparseRing):
 
     def harmonics(self, count: int) -> Array:
         """Return the first harmonics of a row, with a column for every angle."""
-        harmonics = np.zeros((count, self.space.size), np.int16)
+        harmonics = np.zeros((count, self.space.size), np.int16, order="F")
         harmonics[:, self.angles] = half_ball(len(self.angles), 0).columns[:, :count].T
         return harmonics
 
@@ -95,11 +95,11 @@ class DensePiece(DoublePiece):
     def __bool__(self) -> bool:
         return bool(self.values[:64].any() or self.values.any() or (self.ring.encloses and self.errors.any()))
 
-    @property
+    @functools.cached_property
     def lengths(self) -> Array:
         return np.diff(self.starts)
 
-    @property
+    @functools.cached_property
     def powers(self) -> Array:
         return np.asarray(self.keys[:, None] // _key_units(self.ring.space.size) % (1 << POWER_BITS))
 
@@ -109,28 +109,30 @@ class DensePiece(DoublePiece):
     @classmethod
     def from_sparse(cls, piece: SparsePiece) -> DensePiece:
         ring = cast(RowRing, piece.ring)
-        columns = piece.exponents[:, ring.angles].T
-        signs = orientation(columns)
-        half = signs >= 0
-        columns, signs, rows = columns[:, half], signs[half], piece.rows[half]
+        signs = orientation(piece.exponents.T[ring.angles])
+        half = np.flatnonzero(signs >= 0)
+        exponents, rows = (np.ascontiguousarray(part.take(half, axis=0).T) for part in (piece.exponents, piece.rows))
+        columns, signs = exponents[ring.angles], signs[half]
         radii = np.abs(columns).sum(axis=0)
         ball = half_ball(len(ring.angles), int(radii.max(initial=0)))
-        places = ball.index(columns)
-        monomials = piece.exponents[half, ring.space.size :] @ _key_units(ring.space.size)
+        monomials = _key_units(ring.space.size) @ exponents[ring.space.size :]
         # c e^{ikφ} + its conjugate = 2 Re c cos kφ − 2 Im c sin kφ.
-        factors = np.column_stack([1.0 + signs, -2.0 * signs])
-        values, errors = rows[:, :2] * factors, rows[:, 2:] * np.abs(factors)
-        term, sine = np.nonzero((values != 0) | (errors != 0))
-        keys, row = np.unique(monomials[term] + sine, return_inverse=True)
-        row_radii = np.zeros(len(keys), np.int64)
+        factors = np.array([1.0 + signs, -2.0 * signs])
+        values, errors = (rows[:2] * factors).ravel(), (rows[2:] * np.abs(factors)).ravel()
+        present = np.flatnonzero((values != 0) | (errors != 0))
+        sine = present >= len(half)
+        term = present - len(half) * sine
+        keys = np.unique(own_keys := monomials[term] + sine)
+        row, row_radii = keys.searchsorted(own_keys), np.zeros(len(keys), np.int64)
         np.maximum.at(row_radii, row, radii[term])
         starts = np.concatenate([[0], np.cumsum(ball.counts[row_radii])])
         result = cls(ring, keys, starts, np.zeros(starts[-1]), np.zeros(starts[-1] if ring.encloses else len(keys)))
-        result.values[starts[row] + places[term]] = values[term, sine]
+        places = starts[row] + ball.index(columns)[term]
+        result.values[places] = values[present]
         if ring.encloses:
-            result.errors[starts[row] + places[term]] = errors[term, sine]
+            result.errors[places] = errors[present]
         else:
-            np.maximum.at(result.estimates, row, errors[term, sine])
+            np.maximum.at(result.estimates, row, errors[present])
         return result
 
     def as_sparse(self) -> SparsePiece:

@@ -104,10 +104,8 @@ class DoubleRing(RowRing):
         pairs = len(f.rows) * len(g.rows)
         if pairs < _DIRECT_PAIRS:
             return True
-        size = self.space.size
-        radius = sum(int(np.abs(piece.exponents[:, :size]).sum(axis=1).max()) for piece in (f, g))
-        degree = sum(int(piece.exponents[:, size:].sum(axis=1).max()) for piece in (f, g))
-        actions = int((f.exponents[:, size:].any(axis=0) | g.exponents[:, size:].any(axis=0)).sum())
+        radius, degree = f.outline.radius + g.outline.radius, f.outline.degree + g.outline.degree
+        actions = np.count_nonzero((f.outline.exponents | g.outline.exponents)[self.space.size :])
         # High degrees come with short rows, so on average a row fills this share of the ball.
         points = half_count(len(self.angles), radius) * math.comb(degree // 2 + actions, actions) / 2
         return pairs < _PAIRS_PER_LATTICE_POINT * points * 1.5 ** max(len(self.angles) - 3, 0)
@@ -115,14 +113,14 @@ class DoubleRing(RowRing):
     def _fits_dense(self, piece: Piece) -> bool:
         if not isinstance(piece, SparsePiece):
             return True
-        size = self.space.size
+        size, largest = self.space.size, piece.outline.exponents
         others = [j for j in range(size) if j not in self.angles]
-        return not piece.exponents[:, others].any() and piece.exponents[:, size:].max(initial=0) < 1 << (POWER_BITS - 1)
+        return not largest[others].any() and largest[size:].max() < 1 << (POWER_BITS - 1)
 
     def _dense(self, piece: Piece) -> DensePiece:
-        return (
-            piece if isinstance(piece, DensePiece) else DensePiece.from_sparse(SparsePiece(self, *piece.rectangles()))
-        )
+        if isinstance(piece, DensePiece):
+            return piece
+        return DensePiece.from_sparse(SparsePiece(self, *piece.rectangles()))
 
     def encode(self, piece: Piece) -> Json:
         if isinstance(piece, DensePiece):

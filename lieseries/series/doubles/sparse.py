@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from flint import acb, arb
@@ -21,6 +22,14 @@ from lieseries.system.files import Json
 @functools.lru_cache(maxsize=1024)
 def _fraction_rectangle(numerator: int, denominator: int) -> np.ndarray:
     return double_rows([BallField().number(Fraction(numerator, denominator))])
+
+
+class Outline(NamedTuple):
+    """How far the terms of a piece in action-angle pairs reach."""
+
+    radius: int  # of the harmonics
+    degree: int  # in the actions
+    exponents: np.ndarray  # the largest size of each
 
 
 class DoublePiece(Piece):
@@ -93,6 +102,12 @@ class SparsePiece(DoublePiece):
 
     def as_sparse(self) -> SparsePiece:
         return self
+
+    @functools.cached_property
+    def outline(self) -> Outline:
+        size, columns = self.ring.space.size, np.abs(self.exponents.T, order="C")
+        radius, degree = (int(half.sum(axis=0).max(initial=0)) for half in (columns[:size], columns[size:]))
+        return Outline(radius, degree, columns.max(axis=1, initial=0))
 
     def times_rectangles(self, factors: np.ndarray) -> SparsePiece:
         return SparsePiece(self.ring, *sparse_kernels.scale(self.exponents, self.rows, factors, self.ring.encloses))
