@@ -11,7 +11,6 @@ from flint import arb
 
 from lieseries.scalars.balls import precision, upper
 from lieseries.scalars.field import Field, Scalar
-from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
 from lieseries.series.blocks import Exponents
 from lieseries.series.resonance import Module
 from lieseries.series.space import Space
@@ -36,7 +35,6 @@ class Divisors:
             ]
         self._balls = [field.enclose(frequency).real for frequency in frequencies]
         self._sizes = np.array([abs(float(ball.mid())) for ball in self._balls])
-        self._masks = np.array([~space.turns, space.turns], dtype=np.float64)
         self._inverses: dict[Exponents, Scalar] = {}
         self.symbolic: set[Expr] = set()  # factors that are taken to be non-zero
         self.small: dict[Exponents, float] = {}
@@ -69,37 +67,30 @@ class Divisors:
         return self.field.vanishing_factors(divisor)
 
     @functools.cached_property
-    def _limbs(self) -> tuple[np.ndarray, np.ndarray]:
-        """Split each frequency into doubles on common binary grids, so that integer combinations of them are exact."""
-        limbs, rests = np.zeros((self.space.size, 5)), []
+    def _limbs(self) -> np.ndarray:
+        """Split each frequency into doubles on common binary grids, so that integer combinations of them are exact.
+
+        The last column bounds what is left.
+        """
+        limbs = np.zeros((self.space.size, 6))
         with precision(self.field.bits):
             for row, rest in zip(limbs, self._balls, strict=True):
-                for index in range(len(row)):
+                for index in range(len(row) - 1):
                     grid = math.frexp(self._sizes.max())[1] - _LIMB_BITS * (index + 1)
                     row[index] = math.ldexp(round(float((rest * arb(2) ** -grid).mid())), grid)
                     rest = rest - arb(row[index])
-                rests.append(upper(abs(rest)))
-        return limbs, np.array(rests)
+                row[-1] = upper(abs(rest))
+        return limbs
 
     def inverses(self, harmonics: np.ndarray) -> np.ndarray:
         """Return rectangles (re, im, re radius, im radius) around 1/ν, for harmonics outside the module."""
-        limbs, rests = self._limbs
-        # The real part of ν comes from the actions that do not turn, and the imaginary part from the others.
-        weights = harmonics * self._masks[:, None]
-        parts, rounded = np.zeros((2, 2, len(harmonics)))
-        for limb in (limbs.T @ weights.reshape(-1, len(rests)).T).reshape(limbs.shape[1], *parts.shape):
-            parts += limb
-            rounded += np.abs(parts)
-        radii = UNIT_ROUNDOFF * rounded + np.abs(weights) @ rests
-        result = np.empty((len(harmonics), 4))
-        size, radius = np.hypot(*parts), rounded_up(radii.sum(axis=0), 24)
-        if (unclear := ~(size > 1.01 * radius + RADIUS_FLOOR)).any():
-            raise _vanishing(tuple(harmonics[unclear][0].tolist()))
-        self._note_small(harmonics, size)
-        # |1/ν − 1/ν̂| ≤ r / (|ν̂| (|ν̂| − r)). A part of ν that is exactly zero stays so in 1/ν.
-        error = rounded_up(radius / (size - radius) + 16 * UNIT_ROUNDOFF, 1000) / size + RADIUS_FLOOR
-        result[:, 0], result[:, 1] = parts[0] / size / size, -parts[1] / size / size
-        result[:, 2:] = (error * ((parts != 0) | (radii != 0))).T
+        from lieseries.series import divisor_kernels  # Exact problems do without the compiler.
+
+        harmonics = np.ascontiguousarray(harmonics, np.int64)
+        result, sizes = np.empty((len(harmonics), 4)), np.empty(len(harmonics))
+        if (unclear := divisor_kernels.inverses(harmonics, self._limbs, self.space.turns, result, sizes)) >= 0:
+            raise _vanishing(tuple(harmonics[unclear].tolist()))
+        self._note_small(harmonics, sizes)
         return result
 
     def _note_small(self, harmonics: np.ndarray, sizes: np.ndarray) -> None:

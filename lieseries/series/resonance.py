@@ -89,9 +89,13 @@ class Module:
 
     def contains(self, harmonics: np.ndarray) -> np.ndarray:
         """Return which rows of `harmonics` are in the module."""
-        dtype = np.int64 if all(abs(entry) < 2**40 for row in self.integrals for entry in row) else object
-        integrals = np.array(self.integrals, dtype=dtype).reshape(-1, harmonics.shape[1])
-        return np.asarray((integrals @ harmonics.T.astype(dtype, order="C") == 0).all(axis=0))
+        integrals = self._integral_rows.reshape(-1, harmonics.shape[1])
+        return np.asarray((integrals @ harmonics.T.astype(integrals.dtype, order="C") == 0).all(axis=0))
+
+    @functools.cached_property
+    def _integral_rows(self) -> np.ndarray:
+        is_short = all(abs(entry) < 2**40 for row in self.integrals for entry in row)
+        return np.array(self.integrals, dtype=np.int64 if is_short else object)
 
     def multiplicity(self, cut: int) -> int:
         """Return the number of independent resonances with |k| ≤ cut."""

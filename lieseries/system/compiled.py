@@ -7,9 +7,11 @@ the cache brings it in.
 from __future__ import annotations
 
 import functools
+import operator
 import sys
 import threading
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
+from itertools import compress
 from types import ModuleType
 from typing import Any
 
@@ -19,7 +21,8 @@ from lieseries.system import first_run, kernel_cache, machine_code
 
 Simd = Any  # a vector inside a kernel: it exists only for numba, as `vectors.Vector`
 _LOCK = threading.RLock()
-_NUMBERS, _ARRAY = frozenset({bool, int, float, np.bool_, np.int64, np.float64}), np.ndarray
+_NUMBERS = frozenset({bool, int, float, np.bool_, np.int64, np.float64})
+_ARRAY_KIND = operator.attrgetter("dtype", "ndim", "flags.num")
 
 
 class Deferred:
@@ -72,18 +75,23 @@ class Kernel(Deferred):
             return self._by_kinds.setdefault(kinds, self._by_signature[signature])
 
 
-def _kinds(values: Iterable[Any]) -> tuple[object, ...]:
+def _kinds(values: tuple[object, ...]) -> Hashable:
     """Return a key that is quick to make, and differs wherever `_signature` does."""
-    return tuple(
-        [
-            kind if (kind := type(x)) in _NUMBERS else (x.dtype, x.ndim, x.flags.num) if kind is _ARRAY else _kind(x)
-            for x in values
-        ]
-    )
+    types = tuple(map(type, values))
+    arrays, others = _marks(types)
+    key = types, *map(_ARRAY_KIND, compress(values, arrays))
+    return (key, *map(_kind, compress(values, others))) if others else key
+
+
+@functools.cache
+def _marks(types: tuple[type, ...]) -> tuple[list[bool], list[bool]]:
+    """Return which values are arrays; and which are neither those nor numbers, or nothing if none is."""
+    others = [kind is not np.ndarray and kind not in _NUMBERS for kind in types]
+    return [kind is np.ndarray for kind in types], others * any(others)
 
 
 def _kind(value: object) -> Hashable:
-    return (type(value), _kinds(value)) if isinstance(value, tuple) else _signature(value)
+    return _kinds(value) if isinstance(value, tuple) else _signature(value)
 
 
 def _signature(value: object) -> str:
@@ -143,6 +151,8 @@ prefetch = Deferred(lambda: _vectors().prefetch)  # prefetch(array, i) is a hint
 load_shorts = Deferred(lambda: _vectors().load_shorts)  # load_shorts(array, i) reads 16 of int16, as doubles
 total_of = Deferred(lambda: _vectors().total_of)  # the sum of the lanes
 absolute = Deferred(lambda: _vectors().absolute)
+square_root = Deferred(lambda: _vectors().square_root)
+lesser = Deferred(lambda: _vectors().lesser)  # lesser(a, b), lane by lane
 reverse = Deferred(lambda: _vectors().reverse)
 pack4 = Deferred(lambda: _vectors().pack4)
 fence = Deferred(lambda: _vectors().fence)  # lets other threads see what was stored past the caches

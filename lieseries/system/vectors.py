@@ -124,6 +124,16 @@ def _absolute(typing_context: TypingContext, vector: types.Type) -> Lowering:
     return vector(vector), lambda _, builder, __, values: call_intrinsic(builder, "fabs", *values)
 
 
+def _square_root(typing_context: TypingContext, vector: types.Type) -> Lowering:
+    return vector(vector), lambda _, builder, __, values: call_intrinsic(builder, "sqrt", *values)
+
+
+def _lesser(typing_context: TypingContext, first: types.Type, second: types.Type) -> Lowering:
+    return first(first, second), lambda _, builder, __, values: builder.select(
+        builder.fcmp_ordered("<", *values), *values
+    )
+
+
 def _reverse(typing_context: TypingContext, vector: types.Type) -> Lowering:
     order = list(reversed(range(vector.lanes)))
     return vector(vector), lambda _, builder, __, values: shuffle(builder, values[0], values[0], order)
@@ -192,7 +202,7 @@ def _call_address(
 
 store, fma, absolute, reverse, pack4 = map(intrinsic, (_store, _fma, _absolute, _reverse, _pack4))
 lane, prefetch, fence, call_address = map(intrinsic, (_lane, _prefetch, _fence, _call_address))
-load_shorts, total_of = map(intrinsic, (_load_shorts, _total_of))
+load_shorts, total_of, square_root, lesser = map(intrinsic, (_load_shorts, _total_of, _square_root, _lesser))
 
 
 def _define_operator(python_operator: Callable[..., object], instruction: str) -> None:

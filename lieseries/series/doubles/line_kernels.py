@@ -23,8 +23,21 @@ from lieseries.series.doubles.slots import (
     strides_of,
     variance_scale,
 )
-from lieseries.series.doubles.sparse_kernels import SAFETY, spread
-from lieseries.system.compiled import Simd, absolute, fma, inlined, kernel, pack4, shuffled, store, vectors_of
+from lieseries.series.doubles.sparse_kernels import SAFETY, TRACE, spread
+from lieseries.system.compiled import (
+    Simd,
+    absolute,
+    fma,
+    inlined,
+    kernel,
+    lesser,
+    pack4,
+    shuffled,
+    square_root,
+    store,
+    total_of,
+    vectors_of,
+)
 
 Array = np.ndarray
 load16, splat16 = vectors_of(16)
@@ -262,6 +275,11 @@ def multiply(
         needed += length * (1 if partners[line] else 2)
     heads, rows = np.empty((2 * count, width), np.int16), np.empty((needed, 4))
     lines, filled, conjugating = 0, 0, pack4(1.0, -1.0, 1.0, 1.0)
+    f_scale, g_scale, traces = (
+        pack4(0.0, 0.0, 1 / f_unit, 1 / f_unit),
+        splat4(1 / g_unit),
+        pack4(0.0, 0.0, TRACE, TRACE),
+    )
     for line in range(count):
         partner, length, mass = partners[line], found[line, other] + 1, splat4(0.0)
         copies = 1 if partner == slot else 2
@@ -271,16 +289,18 @@ def multiply(
                 value = fma(conjugating, load4(sums, 4 * (partner + opposite)), value)
             if slot + y == partner + opposite:
                 value = value * pack4(1.0, 0.0, 1.0, 0.0)  # A term that is its own conjugate is real.
+            if not enclose:  # from scaled variances to errors
+                root = square_root(absolute(value))
+                value = fma(value, pack4(1.0, 1.0, 0.0, 0.0), root * f_scale * g_scale + lesser(root, traces))
             store(rows, 4 * (filled + y), value)
             if copies == 2:
                 store(rows, 4 * (filled + length + opposite), conjugating * value)
             mass = mass + absolute(value)
-        store(scales, 0, mass)
-        if scales[0] + scales[1] + scales[2] + scales[3] != 0:
+        if total_of(mass) != 0:
             for column in range(width):
                 heads[lines, column] = found[line, column]
                 heads[lines + 1, column] = found[line, pairs[CONJUGATE, column]] * (-1 if column < angles else 1)
             lines, filled = lines + copies, filled + copies * length
         slot += length
     heads, rows, inflation = heads[:lines], rows[:filled], 1 + 4 * UNIT_ROUNDOFF * (depth + 12)
-    return heads, rows, settle(heads, rows, enclose, inflation, 0.0 if enclose else 1 / f_unit, 1 / g_unit)
+    return heads, rows, settle(heads, rows, enclose, inflation)

@@ -7,8 +7,6 @@ that makes lines returns those two, and the count of the terms that are not zero
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF
@@ -22,7 +20,6 @@ from lieseries.series.doubles.slots import (
     shared_roundings,
     strides_of,
 )
-from lieseries.series.doubles.sparse_kernels import TRACE
 from lieseries.system.compiled import inlined, kernel, store
 
 Array = np.ndarray
@@ -38,16 +35,13 @@ def _settled(middle: float, radius: float, least: float, floor: float, cuts: boo
 
 
 @kernel
-def settle(heads: Array, rows: Array, enclose: bool, inflation: float, unit: float, other_unit: float) -> int:
-    """Finish the radii as sparse_kernels does, and count the terms. With a `unit` the radii are scaled variances.
+def settle(heads: Array, rows: Array, enclose: bool, inflation: float) -> int:
+    """Finish the radii as sparse_kernels does, and count the terms.
 
     The loop has no branches, so that it runs on vectors.
     """
     least, floor = (0.0, RADIUS_FLOOR) if enclose else (UNIT_ROUNDOFF * shared_roundings(heads), 0.0)
     flat, count, finite = rows.reshape(rows.size), 0, 0
-    for term in range(len(rows) if unit else 0):
-        flat[4 * term + 2] = math.sqrt(flat[4 * term + 2]) * unit * other_unit + TRACE * (flat[4 * term + 2] > 0)
-        flat[4 * term + 3] = math.sqrt(flat[4 * term + 3]) * unit * other_unit + TRACE * (flat[4 * term + 3] > 0)
     for term in range(len(rows)):
         re, dx = _settled(flat[4 * term], flat[4 * term + 2] * inflation, least, floor, not enclose)
         im, dy = _settled(flat[4 * term + 1], flat[4 * term + 3] * inflation, least, floor, not enclose)
@@ -137,4 +131,4 @@ def add(heads: Array, f_rows: Array, g_rows: Array, f_lines: int, angles: int, p
         x, y, x_radius, y_radius = f[4 * term], f[4 * term + 1], f[4 * term + 2], f[4 * term + 3]
         dx, dy = _radius_of_sum(re, dx, x, x_radius, enclose), _radius_of_sum(im, dy, y, y_radius, enclose)
         flat[4 * term], flat[4 * term + 1], flat[4 * term + 2], flat[4 * term + 3] = re + x, im + y, dx, dy
-    return heads[:count], sums, settle(heads[:count], sums, enclose, 1 + 16 * UNIT_ROUNDOFF, 0.0, 0.0)
+    return heads[:count], sums, settle(heads[:count], sums, enclose, 1 + 16 * UNIT_ROUNDOFF)

@@ -43,10 +43,11 @@ class LinePiece(DoublePiece):
 
     def __init__(self, ring: SparseRing, axis: Axis, heads: Array, rows: Array, count: int) -> None:
         self.ring, self.axis, self.heads, self.rows, self.count = ring, axis, heads, rows, count
+        self.is_filled = count >= _LEAST_FILL * len(rows)
 
     @classmethod
     def of(cls, piece: DoublePiece, axis: Axis) -> LinePiece:
-        if isinstance(piece, LinePiece):
+        if type(piece) is LinePiece:  # isinstance is slow for an abstract base.
             return piece
         return cls(piece.ring, axis, *line_sums.lines_of(*piece.rectangles(), axis.angles, axis.pair))
 
@@ -57,10 +58,6 @@ class LinePiece(DoublePiece):
 
     def __bool__(self) -> bool:
         return self.count > 0
-
-    @property
-    def is_filled(self) -> bool:
-        return self.count >= _LEAST_FILL * len(self.rows)
 
     def as_sparse(self) -> SparsePiece:
         exponents, rows = np.empty((self.count, self.heads.shape[1]), np.int16), np.empty((self.count, 4))

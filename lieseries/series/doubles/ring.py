@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 import operator
-import weakref
 from collections.abc import Iterable, Sequence
 from typing import cast
 
@@ -30,9 +29,6 @@ _SIDE_BY_SIDE = (2_500, 7_000_000)
 # Lines are quicker at almost any size, but a problem that never has this many terms need not compile their kernels.
 _LINED_TERMS = 70
 _COUNT = operator.attrgetter("count")
-# The other layout of factors that come again and again, such as generators and the terms of the normal form.
-_LINES: weakref.WeakKeyDictionary[DoublePiece, LinePiece] = weakref.WeakKeyDictionary()
-_ROWS: weakref.WeakKeyDictionary[DoublePiece, DensePiece] = weakref.WeakKeyDictionary()
 _KEPT_ROW_VALUES = 400_000
 
 
@@ -73,10 +69,13 @@ class DoubleRing(RowRing):
         return super().multiply(f, g, sign)
 
     def sum_with_brackets(self, pieces: Sequence[Piece], pairs: Sequence[tuple[Piece, Piece]]) -> Piece:
-        if len(pieces) == len(pairs) == 1 and self.angles:
-            f, g = cast("tuple[DoublePiece, DoublePiece]", pairs[0])
-            if self._takes_transforms(f, g) and self._fits_dense(pieces[0]):
-                return self._dense_factor(f).transform_bracket(self._dense_factor(g), self._dense(pieces[0]))
+        if len(pieces) == len(pairs) == 1:
+            addend, (f, g) = pieces[0], cast("tuple[DoublePiece, DoublePiece]", pairs[0])
+            if type(addend) is LinePiece and addend.is_filled:
+                gain = self.multiply(f, g, 1)
+                return addend.plus(gain) if type(gain) is LinePiece else self.sum([addend, gain])
+            if self._takes_transforms(f, g) and self._fits_dense(addend):
+                return self._dense_factor(f).transform_bracket(self._dense_factor(g), self._dense(addend))
         return super().sum_with_brackets(pieces, pairs)
 
     def _takes_transforms(self, f: DoublePiece, g: DoublePiece) -> bool:
@@ -87,18 +86,19 @@ class DoubleRing(RowRing):
         return self._fits_dense(f) and self._fits_dense(g)
 
     def _dense_factor(self, piece: DoublePiece) -> DensePiece:
-        dense = _ROWS.get(piece) or self._dense(piece)
+        dense = self._dense(piece if piece.other_layout is None else piece.other_layout)
         if dense is not piece and dense.count <= _KEPT_ROW_VALUES:
-            _ROWS[piece] = dense
+            piece.other_layout = dense
         return dense
 
     def _in_lines(self, large: DoublePiece, small: DoublePiece, sign: int, axis: Axis) -> DoublePiece:
-        worthwhile = small.count and (large.count >= _LINED_TERMS or isinstance(large, LinePiece))
+        worthwhile = small.count and (large.count >= _LINED_TERMS or type(large) is LinePiece)
         if not (worthwhile and (lined := LinePiece.of(large, axis)).is_filled):
             return super().multiply(large, small, sign)
-        if not isinstance(small, LinePiece):
-            small = _LINES.get(small) or _LINES.setdefault(small, LinePiece.of(small, axis))
-        return lined.multiply(small, sign)
+        if type(small) is LinePiece:
+            return lined.multiply(small, sign)
+        small.other_layout = LinePiece.of(small if small.other_layout is None else small.other_layout, axis)
+        return lined.multiply(small.other_layout, sign)
 
     def _direct_is_cheap(self, f: SparsePiece, g: SparsePiece) -> bool:
         pairs = len(f.rows) * len(g.rows)

@@ -37,6 +37,7 @@ class DoublePiece(Piece):
 
     ring: SparseRing
     count: int  # of the numbers that it holds
+    other_layout: DoublePiece | None = None  # of a factor that comes again and again, such as a generator
 
     def as_sparse(self) -> SparsePiece:
         raise NotImplementedError
