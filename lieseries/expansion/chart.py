@@ -335,8 +335,11 @@ class Chart:
         graded = defaultdict(list)
         for lowest, atom, piece in parts:
             piece = piece if factor == 1 else piece.scaled(self.field.number(factor))
-            piece = piece if atom == 1 else piece.product(waves[atom])
-            for shift, shell in self.grading.shells(piece, order - lowest).items():
+            if atom == 1:
+                shells = self.grading.shells(piece, order - lowest)
+            else:
+                shells = self.ring.product_by_shells(piece, waves[atom], self.fourier_step or 0, order - lowest)
+            for shift, shell in shells.items():
                 graded[lowest + shift].append(shell)
         return {s: total for s, pieces in graded.items() if (total := self.ring.sum(pieces))}
 

@@ -41,10 +41,7 @@ class Grading(abc.ABC):
 
     def shells(self, piece: Piece, most: int) -> dict[int, Piece]:
         """Split a piece by what its harmonics add to the order, through `most`."""
-        step, angles = self.fourier_step, piece.ring.space.angle_count
-        if not step:
-            return {0: piece}
-        return piece.split(lambda exponents: np.abs(exponents[:, :angles]).sum(axis=1) // step, most)
+        return piece.shells(self.fourier_step, most) if self.fourier_step else {0: piece}
 
     def fourier_cut(self, steps: int, has_angles: bool) -> int | None:
         """Return the largest |k| that the normal form can hold after these steps, where the orders set one."""

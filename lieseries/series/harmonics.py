@@ -8,34 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lieseries.series.packings import PACKINGS
 from lieseries.series.space import harmonic_count
 from lieseries.system.compiled import kernel
 from lieseries.system.machine import require_memory
 
 Array = np.ndarray
-# Lattices for three angles, as radius: (n, z₂, z₃). They lie near Minkowski's densest packing of octahedra, and so need
-# a fifth fewer points than a random search finds. tests/series/test_harmonics.py proves each one.
-# fmt: off
-PACKINGS = {
-    3: (64, 10, 52), 4: (128, 28, 74), 5: (192, 17, 114), 6: (256, 16, 107), 7: (384, 25, 182), 8: (512, 248, 365),
-    9: (768, 471, 755), 10: (1024, 75, 844), 12: (1536, 852, 988), 13: (2048, 1417, 1451), 15: (3072, 1821, 2213),
-    16: (3456, 776, 2526), 17: (4096, 1992, 3146), 18: (5184, 758, 3500), 19: (6144, 1556, 4111),
-    20: (6912, 406, 2385), 21: (8192, 1329, 2851), 22: (9216, 785, 5443), 23: (10368, 3825, 8895),
-    25: (12288, 157, 9724), 26: (13824, 6938, 9968), 27: (16384, 4767, 9001), 28: (18432, 3679, 4083),
-    29: (20736, 10183, 12192), 31: (24576, 1491, 13534), 32: (27648, 8364, 17616), 35: (32768, 7958, 22898),
-    36: (36864, 6833, 30902), 38: (41472, 25228, 38958), 40: (49152, 44356, 47398), 41: (55296, 35212, 48011),
-    44: (65536, 4900, 26568), 46: (73728, 5248, 12562), 48: (82944, 24758, 33787), 50: (98304, 9028, 26139),
-    53: (110592, 83464, 100385), 56: (131072, 22429, 77028), 58: (147456, 44436, 68889),
-    60: (165888, 93278, 111351), 63: (196608, 11396, 70374), 66: (221184, 47565, 201436), 70: (262144, 3836, 28186),
-    73: (294912, 79350, 187684), 76: (331776, 13588, 183527), 81: (393216, 134613, 141444),
-    84: (442368, 250745, 413757), 89: (524288, 163726, 443285), 93: (589824, 57757, 195968),
-    96: (663552, 167497, 455121), 102: (786432, 90251, 618462), 106: (884736, 447335, 626543),
-    112: (1048576, 113851, 887985), 117: (1179648, 4364, 647316), 122: (1327104, 69855, 442924),
-    129: (1572864, 638787, 1463241), 134: (1769472, 667649, 1114202), 142: (2097152, 838095, 1056149),
-    148: (2359296, 1184478, 1660971), 154: (2654208, 921014, 1959579), 163: (3145728, 1504601, 1866921),
-    169: (3538944, 699594, 1096552), 180: (4194304, 34382, 1960196),
-}
-# fmt: on
 
 
 def half_count(dimension: int, radius: int) -> int:
@@ -159,7 +137,7 @@ def _least_size(dimension: int, radius: int) -> float:
 @functools.cache
 def lattice_size(dimension: int, radius: int) -> float:
     """Return the n of `lattice`, or an estimate where that would take a search."""
-    is_known = dimension == 1 or (dimension == 3 and radius <= max(PACKINGS))
+    is_known = dimension == 1 or radius <= max(PACKINGS.get(dimension, [-1]))
     return lattice(dimension, radius)[0] if is_known else 1.2 * _least_size(dimension, radius)
 
 
@@ -169,9 +147,8 @@ def lattice(dimension: int, radius: int) -> tuple[int, tuple[int, ...], int]:
 
     n is 64 times powers of 2 and 3.
     """
-    if dimension == 3 and radius <= max(PACKINGS):
-        reach = min(reach for reach in PACKINGS if reach >= radius)
-        size, *z = PACKINGS[reach]
+    if reach := next((reach for reach in PACKINGS.get(dimension, ()) if reach >= radius), None):
+        size, *z = PACKINGS[dimension][reach]
         return size, (1, *z), reach
     least = _least_size(dimension, radius)
     for size in sorted(64 * 2**twos * 3**threes for twos in range(30) for threes in range(5)):

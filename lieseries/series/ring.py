@@ -126,6 +126,11 @@ class Piece(abc.ABC):
             groups.setdefault(number, {})[exponents] = value
         return {number: self.ring.piece(group) for number, group in groups.items() if number <= most}
 
+    def shells(self, step: int, most: int) -> dict[int, Piece]:
+        """Return the terms by ⌊|k|/step⌋, through `most`."""
+        angles = self.ring.space.angle_count
+        return self.split(lambda exponents: np.abs(exponents[:, :angles]).sum(axis=1) // step, most)
+
     def select(self, keep: Marks) -> Piece:
         """Return the terms whose rows of exponents `keep` marks."""
         return self.split(lambda exponents: ~np.asarray(keep(exponents)), 0).get(0) or self.ring.piece({})
@@ -243,6 +248,10 @@ class Ring(abc.ABC):
     def sum_with_brackets(self, pieces: Sequence[Piece], pairs: Sequence[tuple[Piece, Piece]]) -> Piece:
         """Return the sum of `pieces` and of the bracket of each pair."""
         return self.sum([*pieces, *(f.bracket(g) for f, g in pairs)])
+
+    def product_by_shells(self, f: Piece, wave: Piece, step: int, most: int) -> dict[int, Piece]:
+        """Return the shells of f times a function of the angles alone."""
+        return f.product(wave).shells(step, most)
 
     @abc.abstractmethod
     def present(self, scalar: Scalar) -> Shown:

@@ -19,6 +19,7 @@ from lieseries.expansion.fourier.recurrence import Rows
 from lieseries.expansion.fourier.sampling import proved_decay, sampled_coefficients
 from lieseries.scalars.balls import double_rows, precision, upper
 from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF, rounded_up
+from lieseries.series.harmonics import half_ball, half_count
 from lieseries.series.ring import Piece, Ring
 from lieseries.symbolic.angles import is_trigonometric_polynomial
 from lieseries.symbolic.trees import Expr, Substitution, factors_of, power, summands
@@ -27,6 +28,7 @@ from lieseries.system.errors import InputError
 Array = np.ndarray
 _ARGUMENT, _TURN = se.Symbol(" u"), se.Symbol(" t")  # The space keeps them apart from any declared name.
 _MAX_DEGREE = 3000
+_TAIL_FALL = 46  # The Chebyshev series ends at e^−46 times its last needed term.
 SAMPLED_ANGLES = {"float": 1, "ball": 2}  # Products in so few angles are sampled: that is quick enough, and tighter.
 
 
@@ -43,6 +45,12 @@ class _Factor(NamedTuple):
     @property
     def degree(self) -> int:
         return int(np.abs(self.shifts).sum(axis=1).max())
+
+    def is_even_in(self, column: int) -> bool:
+        """Return whether the doubles of v stay the same when that angle alone changes its sign."""
+        mirrored = self.shifts * np.where(np.arange(self.shifts.shape[1]) == column, -1, 1)
+        own, other = (dict(zip(map(tuple, x.tolist()), self.weights, strict=True)) for x in (self.shifts, mirrored))
+        return own == other
 
     @property
     def roundings(self) -> Array:
@@ -99,6 +107,21 @@ def _as_compositions(atom: Expr, angles: Sequence[Expr]) -> list[tuple[Expr, Exp
     return [(se.Mul(*outers[key]), key[0]) for key in sorted(outers, key=str)]
 
 
+def _last_term(function: Expr, ring: Ring, first_needed: int) -> tuple[int, float, float]:
+    """Return where the terms left out are far below the last that is needed, and the (S, σ) that shows it."""
+
+    def log_tail(size: float, width: float) -> float:
+        return math.log(size) - math.log1p(-math.exp(-width))
+
+    near = proved_decay(function, [_TURN], ring.field.values, first_needed)
+    goal = math.log(near[0]) - near[1] * first_needed - _TAIL_FALL
+    # A strong pole has a narrow strip for its first terms, and a wider one for the later.
+    far = proved_decay(function, [_TURN], ring.field.values, first_needed + math.ceil(min(_TAIL_FALL / near[1], 1e6)))
+    return min(
+        (max(math.ceil((log_tail(*decay) - goal) / decay[1]), first_needed + 2), *decay) for decay in (near, far)
+    )
+
+
 def _factor(ring: Ring, outer: Expr, inner: Piece, radius: int) -> _Factor | None:
     exponents, rows = inner.rectangles()
     turning = exponents.any(axis=1)
@@ -112,12 +135,10 @@ def _factor(ring: Ring, outer: Expr, inner: Piece, radius: int) -> _Factor | Non
     perturbation = rounded_up(rows[:, 2:].sum() / half_width + 2 * UNIT_ROUNDOFF, 2 * len(rows) + 4)
     exact_middle, exact_width = (se.Rational(*number.as_integer_ratio()) for number in (middle, half_width))
     function = Substitution({_ARGUMENT: exact_middle + exact_width * se.cos(_TURN)})(outer)
-    first_needed = -(-radius // degree)
     try:
-        size, width = proved_decay(function, [_TURN], ring.field.values, first_needed)
+        last, size, width = _last_term(function, ring, -(-radius // degree))
     except InputError:
         return None
-    last = first_needed + math.ceil((46 - math.log1p(-math.exp(-width))) / width)
     local_error = 2 * perturbation + 8 * (len(rows) + 3) * UNIT_ROUNDOFF
     if last > _MAX_DEGREE or last * (last + 1) * local_error > 1e-3:
         return None
@@ -164,7 +185,10 @@ def chebyshev_piece(
     columns = np.flatnonzero(np.vstack([factor.shifts for factor in factors]).any(axis=0))
     # Only harmonics that can still reach |k| ≤ radius are carried.
     edge = (radius + max(int(factor.moves[-1]) for factor in factors) + 1) // 2
-    rows = Rows(len(columns), edge, max(factor.degree for factor in factors))
+    is_even = np.array([all(factor.is_even_in(column) for factor in factors) for column in columns.tolist()])
+    order = np.argsort(~is_even, kind="stable")
+    columns, degree = columns[order], max(factor.degree for factor in factors)
+    rows = Rows(len(columns), edge, degree, min(int(is_even.sum()), len(columns) - 1))
     planes = 1 if all(factor.is_even for factor in factors) else 2
     product, estimates = np.zeros((2, planes, len(rows.shells)))
     product[0, rows.centres[0]], errors, squares = 1, np.zeros(edge + 2), np.eye(1, edge + 2)[0]
@@ -191,11 +215,13 @@ def chebyshev_piece(
             # The parts mix, so one that is there at all may be the other's noise.
             estimates = UNIT_ROUNDOFF * roundings.max(axis=0) * (roundings > 0)
 
-    places, harmonics = rows.half_ball(radius)
+    harmonics = half_ball(len(columns), radius).columns[:, : half_count(len(columns), radius)]
+    places, directions = rows.locate(harmonics.astype(np.int64))
     result = np.zeros((len(places), 4))
     result[:, :planes] = product[:, places].T
+    result[:, 1] *= directions
     result[:, 2 : 2 + planes] = errors[rows.shells[places], None] if ring.encloses else estimates[:, places].T
     result[0, 3] = 0
     exponents = np.zeros((len(places), 2 * ring.space.size), np.int16)
-    exponents[:, columns] = harmonics
+    exponents[:, columns] = harmonics.T
     return ring.from_rectangles(np.vstack([exponents, -exponents[1:]]), np.vstack([result, result[1:] * [1, -1, 1, 1]]))

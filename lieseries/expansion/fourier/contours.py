@@ -1,4 +1,4 @@
-"""Fourier coefficients of any analytic function of three angles, in floats.
+"""Fourier coefficients of any analytic function of three or more angles, in floats.
 
 On the torus Im φ = −σ s, for signs s, a harmonic of the orthant s has the coefficient c_k e^{σ|k|}. So a transform
 there has the error e^{−σ|k|} times its rounding, which falls almost as fast as the coefficients. Nothing is proved: the
@@ -17,34 +17,39 @@ from lieseries.scalars.rounding import UNIT_ROUNDOFF
 from lieseries.series.harmonics import half_ball, half_count
 from lieseries.series.ring import Piece, Ring
 from lieseries.symbolic.trees import ArrayEvaluator, Expr, Substitution
+from lieseries.system.machine import require_memory
 
 Array = np.ndarray
-_SIDES = (64, 96, 128, 192, 256)
+_SIDES = {3: (64, 96, 128, 192, 256), 4: (32, 48, 64, 80, 96), 5: (24, 32, 40)}  # by the number of angles
 _ALIASING = 34  # A transform's aliases are to be below e^−34.
 _LOSS = 13  # The highest harmonics may lose a factor of e^13 against the lowest.
 
 
 def _spectrum(atom: Expr, angles: Sequence[Expr], values: dict[Expr, Array], side: int, shifts: Array) -> Array:
     turns = np.arange(side) * (2 * np.pi / side)
-    spectrum = np.empty((side,) * 3, complex)
-    for rows in np.split(np.arange(side), side // 8):  # in slabs, which stay in cache
-        axes = np.ix_(turns[rows], turns, turns)
+    dimension = len(angles)
+    spectrum, others = np.empty((side,) * dimension, complex), tuple(range(1, dimension))
+    for rows in np.split(np.arange(side), side // 8 if dimension == 3 else side):  # in slabs, which stay in cache
+        axes = np.ix_(turns[rows], *[turns] * (dimension - 1))
         points = {angle: axis - 1j * shift for angle, axis, shift in zip(angles, axes, shifts, strict=True)}
-        spectrum[rows] = np.fft.fft2(ArrayEvaluator(values | points)(atom), norm="forward")
+        spectrum[rows] = np.fft.fftn(ArrayEvaluator(values | points)(atom), axes=others, norm="forward")
     return np.fft.fft(spectrum, axis=0, norm="forward", out=spectrum)
 
 
 def contour_piece(ring: Ring, atom: Expr, angles: Sequence[Expr], radius: int) -> Piece | None:
     """Return the harmonics of `atom` with |k| ≤ radius, or None where this method does not apply."""
     columns = [j for j, angle in enumerate(angles) if angle in atom.free_symbols]
-    if ring.encloses or len(columns) != 3:  # With fewer angles, sampling in balls is quick.
+    if ring.encloses or (dimension := len(columns)) not in _SIDES:  # With fewer angles, sampling in balls is quick.
         return None
     present = [angles[j] for j in columns]
     width = min(strip_width(atom, present, Substitution({}), ring.field.values), 3.0)
-    side = next((n for n in _SIDES if n * min(width, _LOSS / max(radius, 1)) >= _ALIASING and n > 2 * radius), None)
-    if side is None:
+    fall = min(width, _LOSS / max(radius, 1))
+    if (side := next((n for n in _SIDES[dimension] if n * fall >= _ALIASING and n > 2 * radius), None)) is None:
         return None
-    harmonics = half_ball(3, radius).columns[:, : half_count(3, radius)].astype(np.int64)
+    require_memory(
+        20.0 * side**dimension, f"the Fourier series in {dimension} angles", "Lower `order` or `fourier_step`."
+    )
+    harmonics = half_ball(dimension, radius).columns[:, : half_count(dimension, radius)].astype(np.int64)
     sizes, values = np.abs(harmonics).sum(axis=0), {x: np.asarray(float(v.mid())) for x, v in ring.field.values.items()}
     coefficients, errors = np.zeros(len(sizes), complex), np.full(len(sizes), np.inf)
 
@@ -66,9 +71,9 @@ def contour_piece(ring: Ring, atom: Expr, angles: Sequence[Expr], radius: int) -
         coefficients[better], errors[better] = (spectrum[tuple(harmonics)] * gains)[better], own[better]
         return size
 
-    if (plain := improve(np.zeros(3))) == np.inf:
+    if (plain := improve(np.zeros(dimension))) == np.inf:
         return None
-    for signs in itertools.product((1,), (1, -1), (1, -1)):
+    for signs in itertools.product((1,), *[(1, -1)] * (dimension - 1)):
         ladder = (improve(share * (width - _ALIASING / side) * np.array(signs)) for share in (1, 0.75, 0.5, 0.25))
         if not any(size < 1e3 * plain for size in ladder):  # Where it is huge, so is its noise.
             return None

@@ -25,39 +25,46 @@ class Applied(NamedTuple):
 class Rows:
     """The harmonics with |k| ≤ radius, in rows along the last angle with zeros between them.
 
-    Only the rows of the half ball are there, since the others are their conjugates. Row 0 is its own.
+    Only the rows of the half ball are there, since the others are their conjugates. Where all series are even in each
+    of the first angles by itself, their negative harmonics are left out too.
     """
 
-    def __init__(self, dimension: int, radius: int, degree: int) -> None:
+    def __init__(self, dimension: int, radius: int, degree: int, even_angles: int) -> None:
         """`degree` bounds that of each v."""
         count = half_count(dimension - 1, radius)
         require_memory(
-            130.0 * (half_count(dimension, radius) + count * (degree + 8)),
+            130.0 * (half_count(dimension, radius) + count * (degree + 8)) / 2 ** max(even_angles - 1, 0),
             f"the Fourier series in {dimension} angles",
             "Lower `order` or `fourier_step`.",
         )
-        self.radius = radius
+        self.radius, self._even_angles = radius, even_angles
         self._ball = half_ball(dimension - 1, radius) if dimension > 1 else None
-        self._heads = self._ball.columns[:, :count].astype(np.int64) if self._ball else np.zeros((0, 1), np.int64)
+        heads = self._ball.columns[:, :count].astype(np.int64) if self._ball else np.zeros((0, 1), np.int64)
+        is_kept = (heads[:even_angles] >= 0).all(axis=0) & (orientation(heads[even_angles:]) >= 0)
+        self._heads, self._numbers, count = heads[:, is_kept], np.cumsum(is_kept) - 1, int(is_kept.sum())
         self._head_sizes = np.abs(self._heads).sum(axis=0)
+        self._is_own_conjugate = ~self._heads[even_angles:].any(axis=0)
         halves = radius - self._head_sizes + degree // 2 + 5
         lengths = 2 * halves + 1
         lengths[0] += degree + 8  # Reads go past a row's ends by less than that.
         self.centres = np.cumsum(lengths) - halves - 1
         lengths[-1] += degree + 8
-        self.row = np.repeat(np.arange(count, dtype=np.int32), lengths)
-        self.last = np.arange(len(self.row), dtype=np.int32) - np.repeat(self.centres.astype(np.int32), lengths)
-        self.shells = np.minimum(np.repeat(self._head_sizes.astype(np.int32), lengths) + np.abs(self.last), radius + 1)
+        self._copies = 2.0 ** (np.count_nonzero(self._heads[:even_angles], axis=0) + ~self._is_own_conjugate)
+        self._lengths = lengths
+        last = np.arange(lengths.sum(), dtype=np.int32) - np.repeat(self.centres.astype(np.int32), lengths)
+        self.shells = np.minimum(np.repeat(self._head_sizes.astype(np.int32), lengths) + np.abs(last), radius + 1)
 
-    def half_ball(self, radius: int) -> tuple[Array, Array]:
-        """Return the places of the half ball of that radius by rising |k|, and its harmonics."""
-        places = np.flatnonzero((self.shells <= radius) & ((self.row > 0) | (self.last >= 0)))
-        places = places[np.argsort(self.shells[places].astype(np.int16), kind="stable")]
-        return places, np.column_stack([*self._heads[:, self.row[places]], self.last[places]])
+    def locate(self, harmonics: Array) -> tuple[Array, Array]:
+        """Return the place of each column's coefficient, and −1 where that is its conjugate, and else 1."""
+        even, others = np.abs(harmonics[: self._even_angles]), harmonics[self._even_angles : -1]
+        directions = np.where(orientation(others) < 0, -1, 1)
+        rows = self._numbers[self._ball.index(np.vstack([even, others * directions]))] if self._ball else 0
+        return self.centres[rows] + directions * harmonics[-1], directions
 
     def squares_by_shell(self, planes: Array) -> Array:
         """Return Σ |c_k|² over each shell of the whole ball."""
-        return np.bincount(self.shells, (planes * planes).sum(axis=0) * (1 + (self.row > 0)), self.radius + 2)
+        squares = (planes * planes).sum(axis=0) * np.repeat(self._copies, self._lengths)
+        return np.bincount(self.shells, squares, self.radius + 2)
 
     def apply(self, series: Array, shifts: Array, weights: Array, start: Array, reaches: Array, radius: int) -> Applied:
         """Return Σ series[0, j] T_j(v) start through `radius`, where v = Σ weights e^{i shifts·φ}.
@@ -68,21 +75,15 @@ class Rows:
         sources = np.zeros((len(self.centres), len(shifts), 2), np.int64)
         for index, shift in enumerate(shifts.astype(np.int64)):
             moved = self._heads - shift[:-1, None]
-            inside, directions = np.abs(moved).sum(axis=0) <= self.radius, np.where(orientation(moved) < 0, -1, 1)
-            rows = self._ball.index(moved * directions * inside) if self._ball else 0
-            sources[:, index, 0], sources[:, index, 1] = (
-                self.centres[rows] - directions * shift[-1],
-                directions * inside,
-            )
+            inside = np.abs(moved).sum(axis=0) <= self.radius
+            places, directions = self.locate(np.vstack([moved * inside, np.full(len(inside), -shift[-1])]))
+            sources[:, index, 0], sources[:, index, 1] = places, directions * inside
         result = Applied(*np.zeros((3, *start.shape)))
         terms = np.zeros((2, *start.shape))
         terms[0] = start
         parts = np.column_stack([weights.real, weights.imag])
-        _recurrence(series, parts, sources, self.centres, self._head_sizes, reaches, radius, terms, *result)
-        centre = self.centres[0]
-        for plane, sign in zip(result.total, (1, -1), strict=False):
-            plane[centre - radius : centre] = sign * plane[centre + radius : centre : -1]
-        result.total[1:, centre] = 0
+        layout = self.centres, self._head_sizes, self._is_own_conjugate
+        _recurrence(series, parts, sources, *layout, reaches, radius, terms, *result)
         return result
 
 
@@ -93,6 +94,7 @@ def _recurrence(
     sources: Array,
     centres: Array,
     head_sizes: Array,
+    is_own_conjugate: Array,
     reaches: Array,
     radius: int,
     terms: Array,
@@ -140,6 +142,9 @@ def _recurrence(
                         store(total, there + k, fma(coefficient, value, load8(total, there + k)))
                         store(sizes, there + k, fma(size, absolute(coefficient), load8(sizes, there + k)))
                         store(roundings, there + k, fma(size, weight_of_error, load8(roundings, there + k)))
-                for k in range(reach + 1 if row == 0 else 0):  # Row 0 must stay its own conjugate, to the last bit.
-                    twin = terms[own, plane, centre + k]
+                # Such a row must stay its own conjugate, to the last bit.
+                for k in range(reach + 1 if is_own_conjugate[row] else 0):
+                    twin, summed = terms[own, plane, centre + k], total[plane, centre + k]
                     terms[own, plane, centre - k] = twin if plane == 0 else -twin if k else 0.0
+                    if k <= kept:
+                        total[plane, centre - k] = summed if plane == 0 else -summed if k else 0.0

@@ -34,7 +34,7 @@ _TRANSFORM_NOISE = 4 * UNIT_ROUNDOFF  # of a row's size; about ten times the lar
 _PARALLEL_VALUES = 100_000
 
 
-def _key_units(actions: int) -> Array:
+def key_units(actions: int) -> Array:
     return 2 << POWER_BITS * np.arange(actions, dtype=np.int64)
 
 
@@ -101,7 +101,7 @@ class DensePiece(DoublePiece):
 
     @functools.cached_property
     def powers(self) -> Array:
-        return np.asarray(self.keys[:, None] // _key_units(self.ring.space.size) % (1 << POWER_BITS))
+        return np.asarray(self.keys[:, None] // key_units(self.ring.space.size) % (1 << POWER_BITS))
 
     def _harmonics(self) -> Array:
         return self.ring.harmonics(self.lengths.max(initial=1))
@@ -115,7 +115,7 @@ class DensePiece(DoublePiece):
         columns, signs = exponents[ring.angles], signs[half]
         radii = np.abs(columns).sum(axis=0)
         ball = half_ball(len(ring.angles), int(radii.max(initial=0)))
-        monomials = _key_units(ring.space.size) @ exponents[ring.space.size :]
+        monomials = key_units(ring.space.size) @ exponents[ring.space.size :]
         # c e^{ikφ} + its conjugate = 2 Re c cos kφ − 2 Im c sin kφ.
         factors = np.array([1.0 + signs, -2.0 * signs])
         values, errors = (rows[:2] * factors).ravel(), (rows[2:] * np.abs(factors)).ravel()
@@ -150,18 +150,15 @@ class DensePiece(DoublePiece):
         mirrored[:, : self.ring.space.size] *= -1
         return self.ring.from_rectangles(np.vstack([exponents, mirrored]), np.vstack([rows, rows * [1, -1, 1, 1]]))
 
-    def plus(self, other: DensePiece | None = None) -> DensePiece:
+    def plus(self, *others: DensePiece) -> DensePiece:
         """Return the sum, with its rows in order and without its noise."""
-        keys = np.union1d(self.keys, self.keys if other is None else other.keys)
-        lengths = np.maximum(
-            self._among(keys, self.lengths), other._among(keys, other.lengths) if other is not None else 0
-        )
-        starts = np.concatenate([[0], np.cumsum(lengths)])
+        pieces = self, *others
+        keys = np.unique(np.concatenate([piece.keys for piece in pieces]))
+        starts = np.append(0, np.max([piece._among(keys, piece.lengths) for piece in pieces], axis=0).cumsum())
         errors = np.zeros(starts[-1] if self.ring.encloses else len(keys))
         total = DensePiece(self.ring, keys, starts, np.zeros(starts[-1]), errors)
-        total._absorb(self, cuts=other is None)
-        if other is not None:
-            total._absorb(other)
+        for index, piece in enumerate(pieces):
+            total._absorb(piece, cuts=index == len(others))
         return total
 
     def _among(self, keys: Array, by_row: Array) -> Array:
@@ -354,7 +351,7 @@ def _carried_errors(estimates: Array, result: Convolved, products: Products) -> 
 
 def _bracket_products(f: DensePiece, g: DensePiece) -> tuple[Array, Products]:
     """Return the keys of {f, g} = Σ ∂f/∂φ ∂g/∂J − ∂f/∂J ∂g/∂φ, and the products of rows that make it."""
-    factors_per_row, units = len(f.ring.angles) + 1, _key_units(f.ring.space.size)
+    factors_per_row, units = len(f.ring.angles) + 1, key_units(f.ring.space.size)
     f_first, g_first = (factors_per_row * np.arange(len(piece.keys)) for piece in (f, g))
     g_first += factors_per_row * len(f.keys)
     parts = []

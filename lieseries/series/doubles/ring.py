@@ -24,6 +24,10 @@ from lieseries.system.machine import thread_count
 # Direct products keep each coefficient's relative accuracy, so transforms are used only where they clearly win.
 _DIRECT_PAIRS = 100_000
 _PAIRS_PER_LATTICE_POINT = 60
+# With so many terms and powers of the actions, finding each result's place takes longer than a transform.
+_MANY_TERMS, _MANY_POWERS = 40_000, 6
+_LONG_WAVE = 2_000  # terms
+_LEAST_WAVE_FILL = 0.4  # terms of a Fourier series for each harmonic of the half ball, or else they go one by one
 # Below these sizes Python takes the time. Above them each bracket uses all threads itself, and needs the memory.
 _SIDE_BY_SIDE = (2_500, 7_000_000)
 # Lines are quicker at almost any size, but a problem that never has this many terms need not compile their kernels.
@@ -55,8 +59,7 @@ class DoubleRing(RowRing):
             if max(lined, key=_COUNT).is_filled:
                 return functools.reduce(LinePiece.plus, lined)
         if DensePiece in kinds and all(map(self._fits_dense, pieces)):
-            first, *others = map(self._dense, pieces)
-            return functools.reduce(DensePiece.plus, others, first) if others else first.plus()
+            return DensePiece.plus(*map(self._dense, pieces))
         return super().sum(pieces)
 
     def multiply(self, f: DoublePiece, g: DoublePiece, sign: int) -> DoublePiece:
@@ -77,6 +80,17 @@ class DoubleRing(RowRing):
             if self._takes_transforms(f, g) and self._fits_dense(addend):
                 return self._dense_factor(f).transform_bracket(self._dense_factor(g), self._dense(addend))
         return super().sum_with_brackets(pieces, pairs)
+
+    def product_by_shells(self, f: Piece, wave: Piece, step: int, most: int) -> dict[int, Piece]:
+        if self.angles and isinstance(f, SparsePiece) and isinstance(wave, SparsePiece) and wave.count >= _LONG_WAVE:
+            if f.count == 1 and not f.exponents.any():
+                return wave.times_rectangles(f.rows).shells(step, most)
+            harmonics = half_count(len(self.angles), step * (most + 1) + f.outline.radius)
+            if wave.count >= _LEAST_WAVE_FILL * harmonics and self._fits_dense(f) and self._fits_dense(wave):
+                from lieseries.series.doubles.shells import product_by_shells
+
+                return product_by_shells(self, f, wave, step, most)
+        return super().product_by_shells(f, wave, step, most)
 
     def _takes_transforms(self, f: DoublePiece, g: DoublePiece) -> bool:
         if not self.angles or (
@@ -108,6 +122,9 @@ class DoubleRing(RowRing):
         actions = np.count_nonzero((f.outline.exponents | g.outline.exponents)[self.space.size :])
         # High degrees come with short rows, so on average a row fills this share of the ball.
         points = half_count(len(self.angles), radius) * math.comb(degree // 2 + actions, actions) / 2
+        is_crowded = max(f.count, g.count) >= max(_MANY_TERMS, points / 12) and degree >= _MANY_POWERS
+        if is_crowded and len(self.angles) <= 3:  # With more angles such a series may never need transforms.
+            return False
         return pairs < _PAIRS_PER_LATTICE_POINT * points * 1.5 ** max(len(self.angles) - 3, 0)
 
     def _fits_dense(self, piece: Piece) -> bool:
