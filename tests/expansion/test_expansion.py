@@ -5,10 +5,13 @@ import math
 import numpy as np
 import pytest
 import sympy
+from flint import acb
 from support import action_angle, assert_close, assert_encloses, cartesian, domain_points, quietly, same, scaled_energy
 
 import lieseries as ls
 from lieseries.expansion.fourier import chebyshev, sampling
+from lieseries.series.doubles import ring as doubles
+from lieseries.series.doubles import shells
 
 
 @pytest.mark.parametrize(
@@ -313,3 +316,59 @@ def test_shifted_contours_give_tiny_coefficients_within_their_errors(monkeypatch
         assert all(found[key].overlaps(value) for key, value in enclosed.items())
         assert max(value.rad() for value in found.values()) < 1e-7 * max(abs(x).mid() for x in enclosed.values())
     assert balls.pieces[10].norm(1) < 1e-12
+
+
+def expansion(perturbation, angles, order, **options):
+    linear = " + ".join(f"sqrt({n})*I{j + 1}" for j, n in enumerate((1, 2, 3, 5)[:angles]))
+    hamiltonian = action_angle(f"{linear} + eps*({perturbation})", angles)
+    return ls.normalize(hamiltonian, center=[0] * angles, steps=0, order=order, fourier_step=3, **options).remainder
+
+
+def assert_overlap(found, expected, tolerance):
+    assert found.pieces.keys() == expected.pieces.keys()
+    for order, piece in expected.pieces.items():
+        own, true = found.pieces[order].terms(), piece.terms()
+        assert all(own.get(key, acb(0)).overlaps(true.get(key, acb(0))) for key in {*own, *true})
+        assert max(x.rad() for x in own.values()) < tolerance * max(abs(x).mid() for x in true.values())
+
+
+@pytest.mark.parametrize(
+    ("angles", "perturbation"),
+    [
+        (3, "1/(4 + cos(phi1) + cos(phi2) + cos(phi3))"),
+        (3, "1/(4 + sin(phi1) + cos(phi2) + sin(phi3 + 1))"),
+        (3, "1/(4 + cos(phi1 - phi2) + sin(phi2) + cos(phi3))"),
+        (3, "1/((3 + cos(phi1)*sin(phi2) + cos(phi3))*(4 + cos(2*phi1) + sin(phi2 - phi3)))"),
+        (4, "1/(9 + sin(phi1 + phi3) + cos(phi2) + cos(phi3) + cos(phi4)*cos(phi1))"),
+    ],
+)
+def test_angles_in_which_a_function_is_even_change_no_coefficient(angles, perturbation, monkeypatch):
+    folded = expansion(perturbation, angles, 4, coefficients="ball")
+    monkeypatch.setattr(chebyshev._Factor, "is_even_in", lambda *_: False)
+    assert_overlap(folded, expansion(perturbation, angles, 4, coefficients="ball"), 1e-8)
+
+
+def test_a_strong_pole_takes_no_longer_a_series_than_it_needs(monkeypatch):
+    pole = "1/(4 + cos(phi1) + cos(phi2))^17"
+    sampled = expansion(pole, 2, 1, coefficients="ball", precision=106)
+    monkeypatch.setattr(sampling, "fourier_piece", None)
+    monkeypatch.setattr(chebyshev, "_MAX_DEGREE", 100)
+    assert_overlap(expansion(pole, 2, 1, coefficients="ball"), sampled, 1e-12)
+
+
+def test_shifted_contours_serve_four_angles(monkeypatch):
+    function = "1/(9 + cos(phi1) + sin(phi2) + cos(phi3 + 1) + cos(phi4))"
+    balls = expansion(function, 4, 3, coefficients="ball")
+    monkeypatch.setattr(chebyshev, "chebyshev_piece", lambda *_: None)
+    monkeypatch.setattr(sampling, "fourier_piece", None)
+    assert_overlap(expansion(function, 4, 3, precision=53), balls, 1e-8)
+
+
+@pytest.mark.parametrize("ring", ["float", "ball"])
+def test_a_denominator_that_holds_actions_is_expanded_as_in_arb(ring, monkeypatch):
+    function = "1/sqrt(5 + (1 + I1)*cos(phi1) + I2*sin(phi1 - phi2) + cos(phi2))"
+    monkeypatch.setattr(doubles, "_LONG_WAVE", 0)
+    monkeypatch.setattr(shells, "_DENSE_TERMS", 100)
+    found = expansion(function, 2, 6, coefficients=ring, precision=53)
+    assert found.pieces[6].is_cut
+    assert_overlap(found, expansion(function, 2, 6, coefficients="ball", precision=250), 1e-10)

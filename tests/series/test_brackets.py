@@ -11,10 +11,11 @@ from lieseries.scalars.balls import BallField, precision
 from lieseries.scalars.exact import ExactField
 from lieseries.series.blocks import ANGLE, CENTER, SADDLE
 from lieseries.series.divisors import Divisors
-from lieseries.series.doubles import convolution
+from lieseries.series.doubles import convolution, shells
 from lieseries.series.doubles.dense import DensePiece
 from lieseries.series.doubles.ring import DoubleRing
 from lieseries.series.exact import ExactRing
+from lieseries.series.lie import apply_lie_series
 from lieseries.series.plain import PlainRing
 from lieseries.series.resonance import Module
 from lieseries.series.ring import Weights
@@ -236,3 +237,76 @@ def test_the_direct_product_covers_its_own_rounding():
     f, g = (random_piece(ring, seed, 60) for seed in (1, 2))
     f.rows[:, 2:] = g.rows[:, 2:] = 0
     assert_matches(f.bracket(g), plain.piece(f.terms()).bracket(plain.piece(g.terms())))
+
+
+@pytest.mark.parametrize("name", ["float", "ball"])
+def test_a_transform_bracket_takes_in_an_addend_with_other_rows(name):
+    rings = make_ring(name, (A, A, A)), make_ring("plain", (A, A, A))
+    shapes = (1, 9, 2, 1), (2, 9, 2, 1), (3, 30, 6, 4)
+    fast, (f, g, addend) = ([random_piece(ring, *shape) for shape in shapes] for ring in rings)
+    rows = [DensePiece.from_sparse(piece) for piece in fast]
+    before = rows[2].values.copy()
+    assert_matches(rows[0].transform_bracket(rows[1], rows[2]), rings[1].sum([addend, f.bracket(g)]))
+    assert (rows[2].values == before).all()
+    assert_matches(DensePiece.plus(*rows), rings[1].sum([f, g, addend]))
+
+
+@pytest.mark.parametrize("zeroed", [slice(0, 2), slice(2, 4)], ids=["no midpoints", "no radii"])
+def test_transforms_enclose_operands_that_lack_a_part(zeroed):
+    ring, plain = make_ring("ball", (A, A)), make_ring("plain", (A, A))
+    f, g = (random_piece(ring, seed, 9, 4) for seed in (1, 2))
+    true = plain.piece({key: x.mid() for key, x in f.terms().items()})
+    true = true.bracket(plain.piece({key: x.mid() for key, x in g.terms().items()}))
+    if zeroed.start:
+        g.rows[:, zeroed] = 0
+    else:
+        f.rows[:, 2:] = abs(f.rows[:, :2])
+    f.rows[:, zeroed] = 0
+    found = DensePiece.from_sparse(f).transform_bracket(DensePiece.from_sparse(g)).terms()
+    assert all(found.get(key, acb(0)).overlaps(value) for key, value in true.terms().items())
+
+
+@pytest.mark.parametrize("name", [*RINGS[2:6], "plain", "rows"])
+def test_a_majorant_by_one_exponent_is_that_of_the_derivative(name):
+    ring = make_ring("ball" if name == "rows" else name, (A, A))
+    piece, action = random_piece(ring, 4, 12, 3), ring.piece({(0, 0, 0, 1): ring.field.number(1)})
+    own, weights = (
+        DensePiece.from_sparse(piece) if name == "rows" else piece,
+        {"counted_angles": (0, 1), "on_ball": False},
+    )
+    for column, derivative in ((1, action.bracket(piece)), (3, piece.action_derivative(1).product(action))):
+        found, expected = own.majorant(Weights(**weights, column=column)), derivative.majorant(Weights(**weights))
+        assert found[tuple(map(slice, expected.shape))] == pytest.approx(expected, rel=1e-11, abs=1e-140)
+        assert found.sum() == pytest.approx(expected.sum(), rel=1e-11)
+
+
+@pytest.mark.parametrize("dense_terms", [0, 10**9])
+@pytest.mark.parametrize("angles", [1, 2, 3, 4])
+@pytest.mark.parametrize("name", ["float", "ball", "exact doubles"])
+def test_the_product_by_shells_matches_the_plain_one(name, angles, dense_terms, monkeypatch):
+    monkeypatch.setattr(shells, "_DENSE_TERMS", dense_terms)
+    ring, plain = make_ring("float" if name == "float" else "ball", (A,) * angles), make_ring("plain", (A,) * angles)
+    fast, true = ([random_piece(own, 1, 12, 2), random_piece(own, 2, 90, 4, 0, 9)] for own in (ring, plain))
+    if name == "exact doubles":
+        fast[0].rows[:, 2:] = fast[1].rows[:, 2:] = 0
+        true = [plain.piece(piece.terms()) for piece in fast]
+    found, expected = shells.product_by_shells(ring, *fast, 2, 3), plain.product_by_shells(*true, 2, 3)
+    assert found.keys() == expected.keys()
+    assert any(isinstance(shell, DensePiece) for shell in found.values()) == (dense_terms == 0)
+    for number, shell in expected.items():
+        assert_matches(found[number], shell)
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_the_lie_series_of_few_orders_is_the_sum_of_its_terms(step):
+    ring = make_ring("exact", (C,))
+    f, g, chi = (random_piece(ring, seed, 2) for seed in (1, 2, 4))
+    order, pieces = 1 + 10 * step, {1: f}
+    apply_lie_series(ring, pieces, {step: chi}, order, {1 + step: g.bracket(chi)})
+    assert pieces[1] is f
+    term = ring.sum([f, g])
+    for j, target in enumerate(range(1 + step, order + 1, step), 1):
+        term = term.bracket(chi).scaled(Fraction(1, j))
+        assert term
+        assert_vanishes(ring, pieces[target], term.scaled(Fraction(-1)))
+    assert len(pieces) == 11
