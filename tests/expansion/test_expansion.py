@@ -353,7 +353,7 @@ def test_a_strong_pole_takes_no_longer_a_series_than_it_needs(monkeypatch):
     sampled = expansion(pole, 2, 1, coefficients="ball", precision=106)
     monkeypatch.setattr(sampling, "fourier_piece", None)
     monkeypatch.setattr(chebyshev, "_MAX_DEGREE", 100)
-    assert_overlap(expansion(pole, 2, 1, coefficients="ball"), sampled, 1e-12)
+    assert_overlap(expansion(pole, 2, 1, coefficients="ball"), sampled, 1e-10)  # Its peak is 500 times its mean.
 
 
 def test_shifted_contours_serve_four_angles(monkeypatch):

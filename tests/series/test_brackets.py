@@ -300,7 +300,7 @@ def test_the_product_by_shells_matches_the_plain_one(name, angles, dense_terms, 
 @pytest.mark.parametrize("step", [1, 2])
 def test_the_lie_series_of_few_orders_is_the_sum_of_its_terms(step):
     ring = make_ring("exact", (C,))
-    f, g, chi = (random_piece(ring, seed, 2) for seed in (1, 2, 4))
+    f, g, chi = (random_piece(ring, seed, 4) for seed in (4, 2, 1))
     order, pieces = 1 + 10 * step, {1: f}
     apply_lie_series(ring, pieces, {step: chi}, order, {1 + step: g.bracket(chi)})
     assert pieces[1] is f
