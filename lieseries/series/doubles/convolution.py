@@ -23,7 +23,7 @@ _BAND_POINTS = 100_000  # Setting up a band takes as long as transforming so man
 _BAND_VALUES = 3_000_000  # A band holds at most this many values or a fifth of the result, which keeps the grid small.
 _PARALLEL_POINTS = 60_000
 _CACHED_POINTS = 1_000_000  # A larger grid is written past the caches.
-_STAGED_POINTS = 8_000_000  # A grid holds at most this many values or one and a half times the result, if stages allow.
+_STAGED_POINTS = 8_000_000  # A grid holds at most this many values or as many as the result, if stages allow.
 
 
 @dataclass(frozen=True)
@@ -203,7 +203,7 @@ def convolve(
     result_sizes = rounded_up(result_sizes, entries + 2 * lengths.max(initial=0) + 32)
     units, result_units = _power_of_two_above(sizes), _power_of_two_above(result_sizes)
     weight = weight * units[left] * (units[right] / result_units[target])
-    inputs = _Inputs(banks, factors, 1 / units, bank_ends, ball.weights, max(_STAGED_POINTS, 3 * len(values) // 2))
+    inputs = _Inputs(banks, factors, 1 / units, bank_ends, ball.weights, max(_STAGED_POINTS, len(values)))
     threads, own_radii = thread_count(), result_radii[target]
     for bottom, top in (
         _bands(dimension, result_radii, len(sizes), Products(left, right, weight, target)) if len(target) else ()
