@@ -175,10 +175,8 @@ def convolve(
     lengths = np.concatenate([np.diff(bank.starts) for bank in banks])
     ball = half_ball(dimension, 0)  # It has grown to hold every row that exists.
     radii = np.repeat(ball.radii(lengths), dimension + 1)
-    factors, sizes = (
-        np.concatenate(part)
-        for part in zip(*[(_described(bank, dimension), bank.sizes(dimension)) for bank in banks], strict=True)
-    )
+    factors = np.concatenate([_described(bank, dimension) for bank in banks])
+    sizes = np.concatenate([bank.sizes(dimension) for bank in banks])
     bank_ends = np.cumsum([(dimension + 1) * len(bank.sines) for bank in banks])
 
     entry_sizes = np.abs(products.weight) * sizes[products.left] * sizes[products.right]

@@ -11,10 +11,12 @@ import numpy as np
 
 from lieseries.scalars.balls import BallField
 from lieseries.series.blocks import ANGLE, MODES
+from lieseries.series.divisors import Divisors
 from lieseries.series.doubles.dense import DensePiece
 from lieseries.series.doubles.lines import LinePiece
 from lieseries.series.doubles.ring import DoubleRing
 from lieseries.series.doubles.sparse import SparsePiece
+from lieseries.series.resonance import Module
 from lieseries.series.space import Names, Space
 
 
@@ -23,6 +25,8 @@ def rehearse(layout: str) -> None:
     block, exponents = (ANGLE, [[1, 1], [-1, 1]]) if layout == "rows" else (MODES["center"], [[2, 1], [1, 2]])
     ring = DoubleRing(Space((block,), Names((), (), (), ())), BallField(), False, [0])
     terms = SparsePiece(ring, np.array(exponents, np.int16), np.array([[1.0, 0, 0, 0]] * 2))
+    frequencies = [ring.field.number(1)]
+    Divisors(ring.space, ring.field, frequencies, Module.spanned_by([], 1)).inverses(np.ones((1, 1)))
     if ring.axis:
         lines = LinePiece.of(terms, ring.axis)
         lines.multiply(lines, 0).plus(lines).as_sparse()

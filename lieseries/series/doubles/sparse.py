@@ -124,7 +124,7 @@ class SparsePiece(DoublePiece):
         terms = sparse_kernels.multiply(
             self.exponents, self.rows, other.exponents, other.rows, tuple(ring.space.layout), sign, ring.encloses
         )
-        return SparsePiece(ring, *terms)
+        return SparsePiece(ring, *sparse_kernels.merge(*terms, ring.space.angle_count, ring.encloses))
 
     def solve(self, divisors: Divisors) -> tuple[SparsePiece, SparsePiece]:
         harmonics = self.ring.space.harmonics(self.exponents)

@@ -111,7 +111,10 @@ def spread(size: float, unit: float, enclose: bool) -> float:
 def multiply(
     outer: Array, outer_rows: Array, inner: Array, inner_rows: Array, layout: Layout, sign: int, enclose: bool
 ) -> tuple[Array, Array]:
-    """Return the product of two real functions if `sign` is 0, and else `sign` times their bracket."""
+    """Return the product of two real functions if `sign` is 0, and else `sign` times their bracket.
+
+    The terms are yet to be merged. Calling `merge` from here would compile it a second time.
+    """
     angles, pair_factors, imaginary, conjugation = layout
     size, width = len(pair_factors), len(conjugation)
     strides, offset, box = product_strides(outer, inner, angles, sign)
@@ -201,8 +204,7 @@ def multiply(
                 im = dy = 0.0  # A term that is its own conjugate is real.
         store(rows, 4 * term, pack4(re, im, dx, dy))
         store(rows, 4 * (count - 1 + term), pack4(re, -im, dx, dy))
-    merged: tuple[Array, Array] = merge(exponents, rows, angles, enclose)
-    return merged
+    return exponents, rows
 
 
 @kernel
