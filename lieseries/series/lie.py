@@ -27,7 +27,8 @@ def apply_lie_series(
     `first_bracket` is {g, χ} for a further function g that is not in `pieces`; then exp(L_χ) g − g is added too.
 
     By Horner's rule exp(L) f = f + L(f + L/2 (f + …)). Going from the top order down lets each result replace its
-    input, and the largest bracket then occurs once. An f of very few orders is summed term by term instead.
+    input, and the largest bracket then occurs once. An f of very few orders is summed term by term instead, all
+    orders at once.
     """
     horner = _Horner(ring, pieces, generator, first_bracket or {})
     targets = range(order, (horner.lowest if down_to is None else down_to) - 1, -1)

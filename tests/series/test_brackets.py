@@ -310,3 +310,14 @@ def test_the_lie_series_of_few_orders_is_the_sum_of_its_terms(step):
         assert term
         assert_vanishes(ring, pieces[target], term.scaled(Fraction(-1)))
     assert len(pieces) == 11
+
+
+@pytest.mark.parametrize("name", ["float", "ball"])
+def test_a_huge_term_hides_no_derivative_of_its_row(name):
+    ring = make_ring(name, (A, A))
+    huge, tiny, one = acb(1e130), acb(1e-145), acb(1)
+    f = ring.piece({(1, 0, 0, 0): huge, (-1, 0, 0, 0): huge, (0, 1, 0, 0): tiny, (0, -1, 0, 0): tiny})
+    g = ring.piece({(1, 0, 0, 1): one, (-1, 0, 0, 1): one})
+    found = DensePiece.from_sparse(f).transform_bracket(DensePiece.from_sparse(g)).terms()
+    assert found[1, 1, 0, 0].overlaps(tiny * acb(0, 1))
+    assert found[1, 1, 0, 0].imag > 0 or name == "float"

@@ -28,7 +28,7 @@ from lieseries.system.errors import InputError
 Array = np.ndarray
 _ARGUMENT, _TURN = se.Symbol(" u"), se.Symbol(" t")  # The space keeps them apart from any declared name.
 _MAX_DEGREE = 3000
-_TAIL_FALL = 46  # The Chebyshev series ends at e^−46 times its last needed term.
+_TAIL_FALL = 46  # The Chebyshev series ends at e^−46 times the first term that reaches the radius.
 SAMPLED_ANGLES = {"float": 1, "ball": 2}  # Products in so few angles are sampled: that is quick enough, and tighter.
 
 
@@ -108,7 +108,7 @@ def _as_compositions(atom: Expr, angles: Sequence[Expr]) -> list[tuple[Expr, Exp
 
 
 def _last_term(function: Expr, ring: Ring, first_needed: int) -> tuple[int, float, float]:
-    """Return where the terms left out are far below the last that is needed, and the (S, σ) that shows it."""
+    """Return where the terms left out are far below `first_needed`, and the (S, σ) that shows it."""
 
     def log_tail(size: float, width: float) -> float:
         return math.log(size) - math.log1p(-math.exp(-width))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,6 +83,7 @@ class Workspace:
 
     def __init__(self) -> None:
         self.buffers: dict[tuple[str, int], Array] = {}
+        self.tables: dict[Hashable, tuple[Array, Array]] = {}  # These are small, and outlive `clear`.
 
     def __reduce__(self) -> tuple[object, ...]:
         return Workspace, ()
@@ -186,7 +187,7 @@ def convolve(
     )
     entries = np.bincount(target, minlength=len(sines))
     result_sizes = np.bincount(target, entry_sizes[alive], minlength=len(sines)) + RADIUS_FLOOR * (entries > 0)
-    if not (result_sizes < 1e290).all():
+    if not ((result_sizes < 1e290).all() and np.isfinite(sizes).all()):
         raise OverflowError
     result_radii = np.zeros(len(sines), np.int64)
     np.maximum.at(result_radii, target, radii[left] + radii[right])

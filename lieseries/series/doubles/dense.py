@@ -52,7 +52,6 @@ class RowRing(SparseRing):
         super().__init__(space, field, encloses)
         self.angles = list(angles) if space.angle_count == space.size else []
         self.workspace = Workspace()
-        self._fourier: dict[Weights, tuple[Array, Array]] = {}
         if space.angle_count == space.size:
             self.has_fourier_rows, self.bytes_per_term = True, 40.0 if encloses else 14.0
 
@@ -67,13 +66,13 @@ class RowRing(SparseRing):
 
     def fourier_weights(self, weights: Weights, count: int) -> tuple[Array, Array]:
         """Return the Fourier size and the weight of the first harmonics of a row."""
-        known = self._fourier.get(weights)
+        known = self.workspace.tables.get(weights)
         if known is None or len(known[0]) < count:
             harmonics = self.harmonics(count)
             sizes, factors = weights.fourier(harmonics)
             if weights.column is not None:
                 factors *= np.abs(harmonics[:, weights.column])
-            known = self._fourier[weights] = sizes.astype(np.int16), factors
+            known = self.workspace.tables[weights] = sizes.astype(np.int16), factors
         return known[0][:count], known[1][:count]
 
 

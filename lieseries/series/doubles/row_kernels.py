@@ -45,7 +45,7 @@ def finish_radii(radii: Array, starts: Array, lengths: Array, errors: Array, sha
     for row in range(share, len(lengths), shares):
         error = errors[row]
         for h in range(np.uint64(starts[row]), np.uint64(starts[row] + lengths[row])):
-            radii[h] = ((radii[h] if radii[h] > 0 else 0.0) + error) * (1 + 10 * UNIT_ROUNDOFF)
+            radii[h] = ((0.0 if radii[h] < 0 else radii[h]) + error) * (1 + 10 * UNIT_ROUNDOFF)
 
 
 @kernel
@@ -85,12 +85,13 @@ def masses(
 
 @inlined
 def _sum_of_squares(values: Array, start: int, stop: int, weights: Array, first_weight: int, scale: float) -> float:
+    """The weights come first: the scale may overflow a value whose weight is zero."""
     total, rest, end = splat16(0.0), 0.0, stop - (stop - start) % 16
     for h in range(start, end, 16):
-        entries = load16(values, h) * splat16(scale) * load_shorts(weights, first_weight + h - start)
+        entries = load16(values, h) * load_shorts(weights, first_weight + h - start) * splat16(scale)
         total = fma(entries, entries, total)
     for h in range(end, stop):
-        entry = values[np.uint64(h)] * scale * weights.flat[first_weight + h - start]
+        entry = values[np.uint64(h)] * weights.flat[first_weight + h - start] * scale
         rest += entry * entry
     return float(total_of(total) + rest)
 
@@ -103,7 +104,7 @@ def root_mean_squares(values: Array, starts: Array, weights: Array, result: Arra
         for column in range(result.shape[1]):
             first_weight, scale, size = column * weights.shape[1], 1.0, 0.0
             while start < stop:
-                constant = values[start] * scale * weights[column, 0]
+                constant = values[start] * weights[column, 0] * scale
                 total = 0.5 * _sum_of_squares(values, start + 1, stop, weights, first_weight + 1, scale)
                 total += constant * constant
                 if scale != 1 or 2.0**-950 < total < math.inf:

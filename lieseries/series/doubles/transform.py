@@ -42,6 +42,7 @@ _LEAF = 64  # points
 _RADICES = (8, 6, 4, 3, -8, -6, -4, -3, -2, -1)  # The outermost pass has a negative one.
 _AHEAD = 6  # leaves; a row's tiles lie too far apart for the processor to see them coming
 _SLOTS_AHEAD = 24
+_MOST_POINTS = 2**28  # whose slots fit in 32 bits
 # w^q and w^−q over the powers below n that stand for them, by kind of slot. The last kind is the constant term's.
 _TURNS = np.array([(1, -1j), (1j, -1), (-1, 1j), (-1j, 1), (1, 1)])
 _COSINE_AND_SINE = np.array([_TURNS / 2, _TURNS * (-0.5j, 0.5j) * (np.arange(5) < 4)[:, None]])
@@ -128,6 +129,8 @@ def plan(dimension: int, radius: int) -> Plan:
 
 @functools.lru_cache(maxsize=64)
 def _plan(size: int, z: tuple[int, ...], radius: int) -> Plan:
+    if size >= _MOST_POINTS:
+        raise MemoryError
     levels, ball, powers = _levels(size), half_ball(len(z), radius), np.arange(_LEAF)
     # The outermost pass takes the even lanes from the first half of a vector's doubles, and the odd from the second.
     places = 2 * (powers - powers % _LANES) + powers % 2 * _LANES + (powers % _LANES & ~1)
