@@ -6,11 +6,32 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
+from typing import NamedTuple
 
 from lieseries.series.ring import Piece, Ring
 from lieseries.system.machine import in_order
 
 Graded = dict[int, Piece]
+
+
+class _Source(NamedTuple):
+    """A function h of one order, which adds Σ share(j) L^j h / j!."""
+
+    order: int
+    piece: Piece
+    share: Callable[[int], Fraction]
+
+
+def _whole(brackets: int) -> Fraction:
+    return Fraction(1)
+
+
+def _of_first_bracket(brackets: int) -> Fraction:
+    return Fraction(1, brackets + 1)
+
+
+def _of_removed(brackets: int) -> Fraction:
+    return Fraction(brackets, brackets + 1)
 
 
 def apply_lie_series(
@@ -21,16 +42,20 @@ def apply_lie_series(
     first_bracket: Mapping[int, Piece] | None = None,
     on_order: Callable[[int], object] | None = None,
     down_to: int | None = None,
+    removed: Mapping[int, Piece] | None = None,
 ) -> None:
     """Replace f = `pieces` by exp(L_χ) f from `down_to` through `order`. The generator's orders must be positive.
 
     `first_bracket` is {g, χ} for a further function g that is not in `pieces`; then exp(L_χ) g − g is added too.
+    `removed` is a further part R of f, where {g, χ} = −R; then exp(L_χ) (g + R) − g is added, with no cancellation.
 
     By Horner's rule exp(L) f = f + L(f + L/2 (f + …)). Going from the top order down lets each result replace its
     input, and the largest bracket then occurs once. An f of very few orders is summed term by term instead, all
     orders at once.
     """
-    horner = _Horner(ring, pieces, generator, first_bracket or {})
+    sources = [_Source(s, piece, _of_first_bracket) for s, piece in (first_bracket or {}).items()]
+    sources += [_Source(s, piece, _of_removed) for s, piece in (removed or {}).items()]
+    horner = _Horner(ring, pieces, generator, sources)
     targets = range(order, (horner.lowest if down_to is None else down_to) - 1, -1)
     # An order reads itself and lower ones alone, so several can be under way while the results land in order.
     side_by_side = ring.gains_from_threads(pieces.values())
@@ -50,9 +75,10 @@ def apply_lie_series(
 
 
 class _Horner:
-    def __init__(self, ring: Ring, pieces: Graded, generator: Mapping[int, Piece], known: Mapping[int, Piece]) -> None:
-        self.ring, self.pieces, self.generator, self.known = ring, pieces, generator, known
-        self.lowest = min([*pieces, *known], default=sys.maxsize)
+    def __init__(self, ring: Ring, pieces: Graded, generator: Mapping[int, Piece], further: list[_Source]) -> None:
+        self.ring, self.pieces, self.generator, self.further = ring, pieces, generator, further
+        self._further_orders = {source.order for source in further}
+        self.lowest = min([*pieces, *self._further_orders], default=sys.maxsize)
         self._divided = {(step, 1): chi for step, chi in generator.items()}
         self._remembered: dict[tuple[int, int], Piece | None] = {}
 
@@ -63,19 +89,20 @@ class _Horner:
 
     def repeats_itself(self, order: int) -> bool:
         """Return whether each order would go through much the same brackets as the others, with other factorials."""
-        sources = len(self.pieces) + len(self.known)
+        sources = len(self.pieces) + len(self.further)
         return len(self.generator) == 1 and 0 < 5 * sources * min(self.generator) <= order - self.lowest
 
     def term_by_term(self, order: int) -> Graded:
         """Return all orders of Σ L^j f / j!, for a generator of one order."""
-        (step,), terms = self.generator, defaultdict(list)
-        for brackets_done, sources in enumerate((self.pieces, self.known)):
-            for first, term in sources.items():
+        ((step, chi),), terms = self.generator.items(), defaultdict(list)
+        for first, term, share in [*(_Source(*own, _whole) for own in self.pieces.items()), *self.further]:
+            if share(0):
                 terms[first].append(term)
-                for level, target in enumerate(range(first + step, order + 1, step), brackets_done + 1):
-                    if not (term := term.bracket(self._divided_by(step, level))):
-                        break
-                    terms[target].append(term)
+            for j, target in enumerate(range(first + step, order + 1, step), 1):
+                factor = share(j) / (share(j - 1) or 1) / j
+                if not (term := term.bracket(chi if factor == 1 else chi.scaled(factor))):
+                    break
+                terms[target].append(term)
         is_untouched = {s for s in self.pieces if len(terms[s]) == 1}
         return {s: own[0] if s in is_untouched else self.ring.sum(own) for s, own in terms.items()}
 
@@ -88,10 +115,11 @@ class _Horner:
             if target - step >= self.lowest and (inner := self.nested(target - step, level + 1)):
                 pairs.append((inner, self._divided_by(step, level)))
         total = self.pieces.get(target)
-        if pairs or target in self.known:
+        if pairs or target in self._further_orders:
             addends = [] if total is None else [total]
-            if target in self.known:
-                addends.append(self.known[target].scaled(Fraction(1, level)))
+            for source in self.further:
+                if source.order == target and (share := source.share(level - 1)):
+                    addends.append(source.piece.scaled(share))
             total = self.ring.sum_with_brackets(addends, pairs)
         if len(self.generator) > 1:  # With one order in χ no value is asked for twice.
             self._remembered[target, level] = total

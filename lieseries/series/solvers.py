@@ -5,7 +5,6 @@ from __future__ import annotations
 import abc
 from collections import defaultdict
 from collections.abc import Callable
-from fractions import Fraction
 
 from lieseries.scalars.field import Scalar
 from lieseries.series.blocks import Exponents
@@ -39,12 +38,12 @@ class Solver(abc.ABC):
         if not generator:
             return None
         # Order 0 takes part through {Z₀, χ} = Z − f alone, which is exact where a computed bracket is not.
-        settled, first_bracket = {s: pieces.pop(s) for s in list(pieces) if s <= 0}, {}
-        if 2 * step <= order:
-            first_bracket[step] = self.removed(pieces[step], kept).scaled(Fraction(-1))
-        else:
-            del pieces[step]  # Its bracket lies past the last order.
-        apply_lie_series(generator.ring, pieces, {step: generator}, order, first_bracket, on_order, step + 1)
+        settled, own, removed = {s: pieces.pop(s) for s in list(pieces) if s <= 0}, pieces.pop(step), {}
+        if 2 * step <= order:  # Else the brackets of this order lie past the last.
+            removed[step] = self.removed(own, kept)
+            pieces |= {step: kept} if kept else {}
+        del own
+        apply_lie_series(generator.ring, pieces, {step: generator}, order, None, on_order, step + 1, removed)
         pieces.pop(step, None)
         pieces |= settled | ({step: kept} if kept else {})
         return generator

@@ -321,3 +321,15 @@ def test_a_huge_term_hides_no_derivative_of_its_row(name):
     found = DensePiece.from_sparse(f).transform_bracket(DensePiece.from_sparse(g)).terms()
     assert found[1, 1, 0, 0].overlaps(tiny * acb(0, 1))
     assert found[1, 1, 0, 0].imag > 0 or name == "float"
+
+
+@pytest.mark.parametrize("order", [4, 12], ids=["by Horner's rule", "term by term"])
+def test_a_removed_part_enters_as_it_would_beside_its_first_bracket(order):
+    ring = make_ring("exact", (C,))
+    kept, removed, chi = (random_piece(ring, seed, 4) for seed in (4, 2, 1))
+    apart, together = {1: kept}, {1: ring.sum([kept, removed])}
+    apply_lie_series(ring, apart, {1: chi}, order, removed={1: removed})
+    apply_lie_series(ring, together, {1: chi}, order, {1: removed.scaled(Fraction(-1))})
+    assert apart.keys() == together.keys() == set(range(1, order + 1))
+    for s, piece in apart.items():
+        assert_vanishes(ring, piece, together[s].scaled(Fraction(-1)))

@@ -213,7 +213,7 @@ def test_a_rehearsal_compiles_the_signatures_that_a_run_uses(layout, example, mo
     rehearse(layout)
     rehearsed, problem = set(seen), ls.example(example, order=9, steps=7)
     seen.clear()
-    transform.plan.cache_clear()  # A kernel makes the plans, which earlier tests have left.
+    transform._plan.cache_clear()  # A kernel makes the plans, which earlier tests have left.
     ls.normalize(problem.hamiltonian, **problem.options)
     assert len(rehearsed) >= 4
     assert rehearsed - {entry for entry in rehearsed if entry[0] is harmonics._enumerate} <= set(seen)
