@@ -15,11 +15,11 @@ PROBLEMS = resources.files("lieseries") / "problems"
 PAPER, DOUBLES = PROBLEMS / "arnold_double.toml", "--set precision=53"
 # Each job has its number of runs, its command and file, and its flags.
 SHORT = {
-    "paper": (4, "normalize", PAPER, f"--set steps=15 {DOUBLES}"),
+    "paper": (8, "normalize", PAPER, f"--set steps=15 {DOUBLES}"),
     "first-run": (1, "normalize", PAPER, f"--set steps=15 {DOUBLES}"),
-    "denominators": (3, "normalize", Path(__file__).with_name("two_denominators.toml"), f"--set steps=15 {DOUBLES}"),
+    "denominators": (8, "normalize", Path(__file__).with_name("two_denominators.toml"), f"--set steps=15 {DOUBLES}"),
     "small": (6, "normalize", PROBLEMS / "henon_heiles_golden.toml", DOUBLES),
-    "pendulum": (4, "normalize", PROBLEMS / "pendulum.toml", ""),
+    "pendulum": (8, "normalize", PROBLEMS / "pendulum.toml", ""),
     "exact": (4, "normalize", PROBLEMS / "henon_heiles.toml", "--set degree=20 --json"),
     "symbolic": (4, "normalize", PROBLEMS / "oscillator.toml", "--set degree=16 --json"),
 }

@@ -121,7 +121,7 @@ def gtpsa_at_l1(degree):
 peers = sys.argv[1:] or ["dace", "gtpsa", "celmech", "hiten"]
 if "dace" in peers:
     for degree in (20, 30):
-        race("henon_heiles_golden", degree, "DACE", functools.partial(with_dace, degree), 8, (5, 5))
+        race("henon_heiles_golden", degree, "DACE", functools.partial(with_dace, degree), 20, (5, 5))
 if "gtpsa" in peers:
     for degree in (16, 20):
         race("earth_moon_l1", degree, "GTPSA", gtpsa_at_l1(degree), 2, (4, 0, 0))

@@ -145,6 +145,8 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 
 def _require_computable(base: Expr, exponent: Expr) -> None:
+    if base.is_Symbol and exponent.is_Integer and abs(int(exponent)) <= MAX_EXPONENT:
+        return
     if base == 0 and exponent < 0:
         raise InputError("the expression divides by zero, so it is singular.")
     for factor in factors_of(base):

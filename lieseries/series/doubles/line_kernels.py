@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from lieseries.scalars.rounding import UNIT_ROUNDOFF
-from lieseries.series.doubles.line_sums import Lines, settle
+from lieseries.series.doubles.line_sums import Lines, add, settle
 from lieseries.series.doubles.slots import (
     extent,
     half_weight,
@@ -152,6 +152,8 @@ def multiply(
     g_heads: Array,
     g_rows: Array,
     g_terms: int,
+    addend_heads: Array,
+    addend_rows: Array,
     pairs: Array,
     angles: int,
     pair: int,
@@ -160,7 +162,7 @@ def multiply(
     enclose: bool,
     capacity: int,
 ) -> Lines:
-    """Return the product of two real functions if `sign` is 0, and else `sign` times their bracket.
+    """Return the product of two real functions if `sign` is 0, and else `sign` times their bracket; plus the addend.
 
     g is the small one. Conjugation reverses a line if `mirrored`. The count is −1 if the work needs room for more than
     `capacity` terms.
@@ -303,4 +305,7 @@ def multiply(
             lines, filled = lines + copies, filled + copies * length
         slot += length
     heads, rows, inflation = heads[:lines], rows[:filled], 1 + 4 * UNIT_ROUNDOFF * (depth + 12)
-    return heads, rows, settle(heads, rows, enclose, inflation)
+    count = settle(heads, rows, enclose, inflation)
+    if len(addend_heads):
+        heads, rows, count = add(addend_heads, addend_rows, heads, rows, angles, pair, enclose)
+    return heads, rows, count

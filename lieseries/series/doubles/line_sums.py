@@ -113,18 +113,20 @@ def _radius_of_sum(x: float, dx: float, y: float, dy: float, enclose: bool) -> f
 
 
 @kernel
-def add(heads: Array, f_rows: Array, g_rows: Array, f_lines: int, angles: int, pair: int, enclose: bool) -> Lines:
-    """Return f + g, whose heads are given end to end, and are overwritten."""
-    other = pair + heads.shape[1] // 2
-    lengths = np.empty(len(heads), np.int64)
-    for line in range(f_lines, len(heads)):
-        lengths[line] = heads[line, other] + 1
+def add(f_heads: Array, f_rows: Array, g_heads: Array, g_rows: Array, angles: int, pair: int, enclose: bool) -> Lines:
+    f_lines, width = len(f_heads), f_heads.shape[1]
+    heads, other = np.empty((f_lines + len(g_heads), width), np.int16), pair + width // 2
+    for entry in range(f_heads.size):
+        heads.flat[entry] = f_heads.flat[entry]
+    for entry in range(g_heads.size):
+        heads.flat[f_heads.size + entry] = g_heads.flat[entry]
     count, places, end = _gathered(heads, angles, other)
     sums, source = np.zeros((end, 4)), 0
     for line in range(f_lines, len(heads)):
-        for y in range(lengths[line]):
+        length = g_heads[line - f_lines, other] + 1
+        for y in range(length):
             store(sums, 4 * (places[line] + y), load4(g_rows, 4 * (source + y)))
-        source += lengths[line]
+        source += length
     f, flat = f_rows.reshape(f_rows.size), sums.reshape(sums.size)
     for term in range(len(f_rows)):  # The lines of f have kept their places.
         re, im, dx, dy = flat[4 * term], flat[4 * term + 1], flat[4 * term + 2], flat[4 * term + 3]

@@ -52,8 +52,8 @@ class LinePiece(DoublePiece):
         return cls(piece.ring, axis, *line_sums.lines_of(*piece.rectangles(), axis.angles, axis.pair))
 
     def plus(self, other: LinePiece) -> LinePiece:
-        ring, axis, heads = self.ring, self.axis, np.concatenate([self.heads, other.heads])
-        lines = line_sums.add(heads, self.rows, other.rows, len(self.heads), axis.angles, axis.pair, ring.encloses)
+        ring, axis = self.ring, self.axis
+        lines = line_sums.add(self.heads, self.rows, other.heads, other.rows, axis.angles, axis.pair, ring.encloses)
         return LinePiece(ring, axis, *lines)
 
     def __bool__(self) -> bool:
@@ -70,12 +70,13 @@ class LinePiece(DoublePiece):
     def solve(self, divisors: Divisors) -> tuple[SparsePiece, SparsePiece]:
         return self.as_sparse().solve(divisors)
 
-    def multiply(self, small: LinePiece, sign: int) -> LinePiece:
-        """Return the product if `sign` is 0, and else `sign` times the bracket."""
+    def multiply(self, small: LinePiece, sign: int, addend: LinePiece | None = None) -> LinePiece:
+        """Return the product if `sign` is 0, and else `sign` times the bracket; plus any `addend`."""
         ring, axis = self.ring, self.axis
         # A guess at the result's size, from the growth of the number of monomials. Pages that stay unused cost nothing.
         capacity = math.ceil((len(self.rows) + len(small.rows)) * min(2 + small.count / 4, 24)) + 256
-        operands = self.heads, self.rows, small.heads, small.rows, small.count
+        onto = (self.heads[:0], self.rows[:0]) if addend is None else (addend.heads, addend.rows)
+        operands = self.heads, self.rows, small.heads, small.rows, small.count, *onto
         while (lines := line_kernels.multiply(*operands, *axis, sign, ring.encloses, capacity))[2] < 0:
             capacity *= 6
             if capacity >= 2**31:

@@ -63,10 +63,8 @@ class DoubleRing(RowRing):
         return super().sum(pieces)
 
     def multiply(self, f: DoublePiece, g: DoublePiece, sign: int) -> DoublePiece:
-        if self.axis:
-            return (
-                self._in_lines(f, g, sign, self.axis) if f.count >= g.count else self._in_lines(g, f, -sign, self.axis)
-            )
+        if lined := self._in_lines(f, g, sign):
+            return LinePiece.multiply(*lined)
         if sign == 1 and self._takes_transforms(f, g):
             return self._dense_factor(f).transform_bracket(self._dense_factor(g))
         return super().multiply(f, g, sign)
@@ -74,9 +72,8 @@ class DoubleRing(RowRing):
     def sum_with_brackets(self, pieces: Sequence[Piece], pairs: Sequence[tuple[Piece, Piece]]) -> Piece:
         if len(pieces) == len(pairs) == 1:
             addend, (f, g) = pieces[0], cast("tuple[DoublePiece, DoublePiece]", pairs[0])
-            if type(addend) is LinePiece and addend.is_filled:
-                gain = self.multiply(f, g, 1)
-                return addend.plus(gain) if type(gain) is LinePiece else self.sum([addend, gain])
+            if type(addend) is LinePiece and addend.is_filled and (lined := self._in_lines(f, g, 1)):
+                return LinePiece.multiply(*lined, addend)
             if self._takes_transforms(f, g) and self._fits_dense(addend):
                 return self._dense_factor(f).transform_bracket(self._dense_factor(g), self._dense(addend))
         return super().sum_with_brackets(pieces, pairs)
@@ -105,14 +102,17 @@ class DoubleRing(RowRing):
             piece.other_layout = dense
         return dense
 
-    def _in_lines(self, large: DoublePiece, small: DoublePiece, sign: int, axis: Axis) -> DoublePiece:
-        worthwhile = small.count and (large.count >= _LINED_TERMS or type(large) is LinePiece)
-        if not (worthwhile and (lined := LinePiece.of(large, axis)).is_filled):
-            return super().multiply(large, small, sign)
+    def _in_lines(self, f: DoublePiece, g: DoublePiece, sign: int) -> tuple[LinePiece, LinePiece, int] | None:
+        """Return the larger factor, the smaller and the sign for that order; None if they should go term by term."""
+        (large, small, sign), axis = (f, g, sign) if f.count >= g.count else (g, f, -sign), self.axis
+        if not (axis and small.count and (large.count >= _LINED_TERMS or type(large) is LinePiece)):
+            return None
+        if not (lined := LinePiece.of(large, axis)).is_filled:
+            return None
         if type(small) is LinePiece:
-            return lined.multiply(small, sign)
+            return lined, small, sign
         small.other_layout = LinePiece.of(small if small.other_layout is None else small.other_layout, axis)
-        return lined.multiply(small.other_layout, sign)
+        return lined, small.other_layout, sign
 
     def _direct_is_cheap(self, f: SparsePiece, g: SparsePiece) -> bool:
         pairs = len(f.rows) * len(g.rows)
