@@ -277,11 +277,8 @@ def multiply(
         needed += length * (1 if partners[line] else 2)
     heads, rows = np.empty((2 * count, width), np.int16), np.empty((needed, 4))
     lines, filled, conjugating = 0, 0, pack4(1.0, -1.0, 1.0, 1.0)
-    f_scale, g_scale, traces = (
-        pack4(0.0, 0.0, 1 / f_unit, 1 / f_unit),
-        splat4(1 / g_unit),
-        pack4(0.0, 0.0, TRACE, TRACE),
-    )
+    f_scale, g_scale = pack4(0.0, 0.0, 1 / f_unit, 1 / f_unit), splat4(1 / g_unit)
+    traces = pack4(0.0, 0.0, TRACE, TRACE)
     for line in range(count):
         partner, length, mass = partners[line], found[line, other] + 1, splat4(0.0)
         copies = 1 if partner == slot else 2

@@ -16,7 +16,7 @@ from lieseries.scalars.rounding import RADIUS_FLOOR, UNIT_ROUNDOFF
 from lieseries.series.doubles.dense import DensePiece, RowRing, key_units
 from lieseries.series.doubles.slots import load4, splat4
 from lieseries.series.doubles.sparse import SparsePiece
-from lieseries.series.doubles.sparse_kernels import SAFETY, TRACE
+from lieseries.series.doubles.sparse_kernels import SAFETY, TRACE, unit_of_variances
 from lieseries.series.harmonics import half_ball
 from lieseries.series.ring import Piece
 from lieseries.system.compiled import fma, kernel, pack4, shuffled, store
@@ -52,19 +52,12 @@ def _convolve(
             for term in range(np.uint64(starts[monomial]), np.uint64(starts[monomial + 1])):
                 at = 8 * (centres[np.uint64(places[h, 0] - shifts[term, 0])] + places[h, 1] - shifts[term, 1])
                 value, radii, own = load4(wave, at), load4(wave, at + 4), 10 * np.int64(term)
-                straight, crossed = (
-                    fma(load4(factors, own), value, straight),
-                    fma(load4(factors, own + 4), value, crossed),
-                )
+                straight = fma(load4(factors, own), value, straight)
+                crossed = fma(load4(factors, own + 4), value, crossed)
                 straight_radii = fma(splat4(factors[term, 8]), radii, straight_radii)
                 crossed_radii = fma(splat4(factors[term, 9]), radii, crossed_radii)
             total = fma(swapped(crossed + crossed_radii), pack4(-1.0, 1.0, 1.0, 1.0), straight + straight_radii)
             store(sums, 4 * (monomial * count + h), total)
-
-
-def _unit(rows: Array) -> float:
-    """Return the factor that gives the squares of products the most room."""
-    return 2.0**220 / max(float(np.abs(rows).max(initial=0)), 1e-230)
 
 
 def _half_product(ring: RowRing, f: SparsePiece, wave: SparsePiece, radius: int) -> tuple[Array, Array]:
@@ -77,12 +70,7 @@ def _half_product(ring: RowRing, f: SparsePiece, wave: SparsePiece, radius: int)
 
     # The ball of the wave lies in lines along the last angle. `centres` says where each has its entry 0.
     strides = (2 * reach + 1) ** np.arange(dimension - 1)[::-1]
-    halves = (
-        reach
-        - functools.reduce(
-            np.add.outer, [np.abs(np.arange(-reach, reach + 1))] * (dimension - 1), np.zeros((), int)
-        ).ravel()
-    )
+    halves = reach - np.abs(np.indices([2 * reach + 1] * (dimension - 1)) - reach).sum(axis=0).ravel()
     lengths = np.maximum(2 * halves + 1, 0)
     centres, middle = np.cumsum(lengths) - halves - 1, reach * int(strides.sum())
 
@@ -92,7 +80,8 @@ def _half_product(ring: RowRing, f: SparsePiece, wave: SparsePiece, radius: int)
     def spread(sizes: Array, unit: float) -> Array:
         return sizes if ring.encloses else (sizes * unit) ** 2
 
-    f_unit, wave_unit, roundings = _unit(rows), _unit(wave.rows), 2 * int(np.diff(starts).max()) + 8
+    f_unit, wave_unit = unit_of_variances(rows), unit_of_variances(wave.rows)
+    roundings = 2 * int(np.diff(starts).max()) + 8
     columns = wave.exponents.T[ring.angles]
     near = np.abs(columns).sum(axis=0) <= reach
     (line, last), own = located(columns[:, near], middle).T, wave.rows[near]

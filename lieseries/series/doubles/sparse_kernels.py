@@ -94,7 +94,7 @@ def merge(exponents: Array, rows: Array, angles: int, enclose: bool) -> tuple[Ar
 
 
 @kernel
-def _variance_scale(rows: Array) -> float:
+def unit_of_variances(rows: Array) -> float:
     largest = 0.0
     for term in range(len(rows)):
         largest = max(largest, max(abs(rows[term, 0]), abs(rows[term, 1])) + rows[term, 2] + rows[term, 3])
@@ -122,7 +122,7 @@ def multiply(
     # A coefficient is a sum of at most 2 rounds len(outer) real products.
     roundings = 2 * rounds * len(outer) + 8
     gamma = UNIT_ROUNDOFF * (1.01 * roundings if enclose else SAFETY * math.sqrt(math.sqrt(roundings)))
-    outer_unit, inner_unit = _variance_scale(outer_rows), _variance_scale(inner_rows)
+    outer_unit, inner_unit = unit_of_variances(outer_rows), unit_of_variances(inner_rows)
 
     # For each inner term, and again for i times it: (re, im, their sizes) and (0, 0, their radii).
     outer_keys, inner_keys, turned = keys_of(outer, strides), keys_of(inner, strides), 8 * len(inner)

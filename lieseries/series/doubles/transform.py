@@ -42,6 +42,7 @@ _LEAF = 64  # points
 _RADICES = (8, 6, 4, 3, -8, -6, -4, -3, -2, -1)  # The outermost pass has a negative one.
 _AHEAD = 6  # leaves; a row's tiles lie too far apart for the processor to see them coming
 _SLOTS_AHEAD = 24
+_WAVE_ROOM = 48  # doubles at the end of the scratch, for the scaled `_WAVES` of the two rows
 _MOST_POINTS = 2**28  # whose slots fit in 32 bits
 # w^q and w^−q over the powers below n that stand for them, by kind of slot. The last kind is the constant term's.
 _TURNS = np.array([(1, -1j), (1j, -1), (-1, 1j), (-1j, 1), (1, 1)])
@@ -137,7 +138,7 @@ def _plan(size: int, z: tuple[int, ...], radius: int) -> Plan:
     for radix, _, gap in levels[::-1]:
         places = np.add.outer(gap * np.arange(radix), places).ravel()
     slots = _slots(ball.columns, ball.counts[radius], np.array(z), places)
-    return Plan(size, len(levels), levels[0][0] * levels[0][2] + 48, slots, *_tree(size))
+    return Plan(size, len(levels), levels[0][0] * levels[0][2] + _WAVE_ROOM, slots, *_tree(size))
 
 
 @kernel
@@ -183,7 +184,7 @@ def to_grid(
 
     Each of `rows` is (start, length, is a sine, the row of `weights` that multiplies it, row of the grid).
     """
-    slots, nodes, roots, waves, block = plan.slots, plan.nodes, plan.roots, plan.room - 48, grid.shape[1] * TILE
+    slots, nodes, roots, waves, block = plan.slots, plan.nodes, plan.roots, plan.room - _WAVE_ROOM, grid.shape[1] * TILE
     for first in range(2 * share, len(rows), 2 * shares):
         second = min(first + 1, len(rows) - 1)
         a, a_length, a_sine, a_weight, a_row = _describe(rows, first)
@@ -222,7 +223,7 @@ def from_grid(
 
     The inverse is the conjugate of the transpose. Swapping real and imaginary parts before and after conjugates it.
     """
-    slots, nodes, roots, waves, block = plan.slots, plan.nodes, plan.roots, plan.room - 48, grid.shape[1] * TILE
+    slots, nodes, roots, waves, block = plan.slots, plan.nodes, plan.roots, plan.room - _WAVE_ROOM, grid.shape[1] * TILE
     for first in range(2 * share, len(rows), 2 * shares):
         second = min(first + 1, len(rows) - 1)
         a, a_length, a_sine, _, a_row = _describe(rows, first)
